@@ -1,0 +1,100 @@
+"""The controller in amperes and volts."""
+
+from controller.calibration import set_calibration
+from controller.layout import (
+    COMMAND_MAX_Q16,
+    CURRENT_MAX_Q15,
+    DETECTOR,
+    ESTIMATE_Q23,
+    FAULT,
+    LATCHED_CURRENT_Q15,
+    LATCHED_DRIVE_Q16,
+    LEARNED,
+    MARGIN_Q15,
+    MIN_FAULT_Q15,
+    RESIDUAL_Q15,
+    SETPOINT_Q15,
+    WATCH,
+    WATCHING,
+)
+from controller.readout import as_residual, beta_of
+from controller.settings import Settings, new_memory, require
+from controller.update import resume, step, trust_sensor
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Controller:
+    """Call `step` once every `sample_period_s`.
+
+    Floats allocate on a board. In an interrupt, call `controller.step(self.memory, ...)` instead.
+    """
+
+    def __init__(self, settings: "Settings | None" = None, calibration: "dict[str, Any] | None" = None) -> None:
+        self.settings = settings or Settings()
+        self.memory = new_memory(self.settings, calibration is not None)
+        if calibration is not None and self.memory[DETECTOR] == LEARNED:
+            set_calibration(self.memory, self.settings, calibration)
+        self._step_a = self.settings.current_range_a / 32768
+        self._step_v = self.settings.supply_range_v / 32768
+        self._supply_v = 0.0
+        self._running = False
+
+    @property
+    def setpoint_a(self) -> float:
+        return self.memory[SETPOINT_Q15] * self._step_a
+
+    @setpoint_a.setter
+    def setpoint_a(self, value: float) -> None:
+        require("setpoint_a", value, 0, self.settings.current_range_a)
+        self.memory[SETPOINT_Q15] = _to_q15(value / self._step_a, 0)
+
+    def reset(self, current_a: float, supply_v: float, duty: float = 0.0) -> None:
+        """Take over, without a bump, a stage that now runs at this duty. Forgets any fault."""
+        require("duty", duty, 0, 1)
+        trust_sensor(self.memory)
+        current_q15, supply_q15 = _to_q15(current_a / self._step_a, 0), _to_q15(supply_v / self._step_v, 0)
+        resume(self.memory, current_q15, supply_q15, min(round(duty * 65536), COMMAND_MAX_Q16))
+        self._running = True
+
+    def step(self, current_a: float, supply_v: float) -> float:
+        """Return the duty, from 0 to 1. Readings beyond the ranges count as full scale."""
+        if not self._running:
+            self.reset(current_a, supply_v)
+        self._supply_v = supply_v
+        current_q15 = _to_q15(current_a / self._step_a, -CURRENT_MAX_Q15)
+        return step(self.memory, current_q15, _to_q15(supply_v / self._step_v, 0)) / 65536
+
+    @property
+    def fault_detected(self) -> bool:
+        return self.memory[FAULT] == 1
+
+    @property
+    def watching(self) -> bool:
+        """False while a new fault would go unseen."""
+        return self.memory[WATCH] == WATCHING
+
+    @property
+    def fault_estimate_a(self) -> float:
+        return self.memory[ESTIMATE_Q23] * self._step_a / 256
+
+    @property
+    def beta(self) -> float:
+        current_i_a = self.memory[LATCHED_CURRENT_Q15] * self._step_a
+        drive_i_v = self.memory[LATCHED_DRIVE_Q16] * self._step_v / 2
+        return beta_of(self.settings.alpha * self.settings.sample_period_s, current_i_a, drive_i_v, self._supply_v)
+
+    @property
+    def residual_a(self) -> float:
+        return as_residual(self.memory[RESIDUAL_Q15] * self._step_a, self.beta)
+
+    @property
+    def threshold_a(self) -> float:
+        threshold_q15 = self.memory[MIN_FAULT_Q15] + self.memory[MARGIN_Q15]
+        return as_residual(threshold_q15 * self._step_a, self.beta)
+
+
+def _to_q15(steps: float, least: int) -> int:
+    return round(min(max(steps, least), CURRENT_MAX_Q15))

@@ -1,0 +1,137 @@
+"""Conversion of a calibration, in SI units, to the integers of the virtual sensor."""
+
+from math import exp
+
+from controller.layout import (
+    CURRENT_HIGH_Q15,
+    CURRENT_LOW_Q15,
+    CURVE_OFFSETS,
+    CURVE_SLOPES,
+    DELAY_SAMPLES,
+    DRIFT_WEIGHT,
+    DRIVE_WEIGHT,
+    FAST_LAG_COUNT,
+    JOLT_DECAY_Q10,
+    JOLT_GAIN_Q10,
+    LAG_COUNT,
+    LAG_RATES,
+    LAG_SHIFTS,
+    LAG_WEIGHTS,
+    LAST_DRIVE_WEIGHT,
+    MIN_FAULT_Q15,
+    POSITION_GAIN,
+    PULL_SHIFT,
+    SEGMENT_COUNT,
+    SEGMENT_SHIFT,
+    SLOW_TURNS,
+    SUPPLY_HIGH_Q15,
+    SUPPLY_LOW_Q15,
+    SUPPLY_WEIGHT,
+)
+from controller.native import Words
+from controller.settings import Settings, SettingsError, require
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+CALIBRATION_VERSION = 1
+RANGE_TOLERANCE = 0.02  # a reading at the very edge of the calibrated range is still inside
+
+
+def _curve_at(points: "list[list[float]]", current_a: float) -> float:
+    """Linear between the points, and beyond the first and the last."""
+    at = 1
+    while at < len(points) - 1 and points[at][0] < current_a:
+        at += 1
+    (left_a, left), (right_a, right) = points[at - 1], points[at]
+    return left + (right - left) * (current_a - left_a) / (right_a - left_a)
+
+
+def _set_range(mem: Words, settings: Settings, calibration: "dict[str, Any]") -> None:
+    range_a = settings.current_range_a
+    low_a, high_a = calibration["current_range_a"]
+    low_v, high_v = calibration["supply_range_v"]
+    require("calibration current_range_a", low_a, 0, range_a)
+    require("calibration current_range_a", high_a, low_a + range_a / 30, range_a)
+    require("calibration supply_range_v", low_v, 0, settings.supply_range_v)
+    require("calibration supply_range_v", high_v, low_v, settings.supply_range_v)
+    require("calibration threshold_a", calibration["threshold_a"], 0, range_a / 2)
+    mem[CURRENT_LOW_Q15] = round(low_a * (1 - RANGE_TOLERANCE) / range_a * 32768)
+    mem[CURRENT_HIGH_Q15] = round(high_a * (1 + RANGE_TOLERANCE) / range_a * 32768)
+    mem[SUPPLY_LOW_Q15] = round(low_v * (1 - RANGE_TOLERANCE) / settings.supply_range_v * 32768)
+    mem[SUPPLY_HIGH_Q15] = round(high_v * (1 + RANGE_TOLERANCE) / settings.supply_range_v * 32768)
+    mem[POSITION_GAIN] = (1 << 25) // (mem[CURRENT_HIGH_Q15] - mem[CURRENT_LOW_Q15])
+    mem[MIN_FAULT_Q15] = max(mem[MIN_FAULT_Q15], round(calibration["threshold_a"] / range_a * 32768))
+
+
+def _set_lags(mem: Words, period_s: float, time_constants_s: "list[float]") -> None:
+    for lag in range(LAG_COUNT):
+        require("calibration lag_time_constants_s", time_constants_s[lag], period_s / 4, 1e4)
+        every_s = period_s if lag < FAST_LAG_COUNT else period_s * SLOW_TURNS
+        ratio = every_s / time_constants_s[lag]
+        # The series keeps the precision that a board's 32-bit floats lose in 1 - exp(-x).
+        rate = (1 - exp(-ratio) if ratio > 0.01 else ratio - ratio * ratio / 2) * 16384
+        shift = 0
+        while rate < 512 and shift < 12:
+            rate *= 2
+            shift += 1
+        mem[LAG_RATES + lag] = min(round(rate), 16383)
+        mem[LAG_SHIFTS + lag] = shift
+
+
+def _set_weights(mem: Words, settings: Settings, calibration: "dict[str, Any]") -> None:
+    range_a = settings.current_range_a
+    per_supply_step = settings.supply_range_v / range_a
+    curve, lag_weights = calibration["curve"], calibration["lag_weights"]
+    now, last = calibration["drive_weights_a_per_v"]
+    low_a, high_a = calibration["current_range_a"]
+    # How much of an error of the virtual current is gone a sample later, at first and in the end.
+    quick_leak = (_curve_at(curve, low_a) - _curve_at(curve, high_a)) / (high_a - low_a)
+    leak = quick_leak - sum(lag_weights)
+    if not (0 < leak < 2 and 0 < quick_leak < 2 and now + last > 0):
+        raise SettingsError("calibration: its virtual sensor is not stable")
+
+    terms = [  # slot, weight, the largest value that it multiplies
+        (DRIVE_WEIGHT, now * per_supply_step / 2, 65536),
+        (LAST_DRIVE_WEIGHT, last * per_supply_step / 2, 65536),
+        (SUPPLY_WEIGHT, calibration["supply_weight_a_per_v"] * per_supply_step, 32768),
+        (DRIFT_WEIGHT, leak, 16384),
+    ] + [(LAG_WEIGHTS + lag, lag_weights[lag], 32768) for lag in range(LAG_COUNT)]
+    knots = [_curve_at(curve, range_a * k / SEGMENT_COUNT) / range_a * 32768 for k in range(SEGMENT_COUNT + 1)]
+    slopes = [(knots[k + 1] - knots[k]) / (1 << SEGMENT_SHIFT) for k in range(SEGMENT_COUNT)]
+    worst = sum(abs(weight) * most for _, weight, most in terms)
+    worst += max(abs(knot) for knot in knots) + 65536 * max(abs(slope) for slope in slopes)
+    bits = 22
+    while worst * (1 << bits) > 2.1e9 and bits > 8:
+        bits -= 1
+    if bits == 8 or leak * (1 << bits) < 200:
+        raise SettingsError("calibration: its weights do not fit 32-bit arithmetic at this current range")
+
+    mem[PULL_SHIFT] = bits - 8
+    for slot, weight, _ in terms:
+        mem[slot] = round(weight * (1 << bits))
+    for k in range(SEGMENT_COUNT):
+        slope = round(slopes[k] * (1 << bits))
+        mem[CURVE_SLOPES + k] = slope
+        mem[CURVE_OFFSETS + k] = round(knots[k] * (1 << bits)) - slope * (k << SEGMENT_SHIFT)
+    # A jump at an unknown moment is at most half a sample wrong, and shows as two kinks.
+    mem[JOLT_GAIN_Q10] = min(round((now + last) * per_supply_step / 2 * 0.75 * 1024), 16383)
+    mem[JOLT_DECAY_Q10] = min(round(1024 * (1 - min(quick_leak, 1) * 0.6)), 1023)
+
+
+def set_calibration(mem: Words, settings: Settings, calibration: "dict[str, Any]") -> None:
+    """`calibration` is the content of a file that `h2loop commission` wrote."""
+    try:
+        if calibration["version"] != CALIBRATION_VERSION:
+            raise SettingsError(f"calibration version {calibration['version']}: needs a newer h2loop")
+        period_s = calibration["sample_period_s"]
+        if abs(period_s / settings.sample_period_s - 1) > 1e-3:
+            raise SettingsError(f"sample_period_s: the calibration was made at {period_s:g} s; commission again")
+        require("calibration delay_samples", calibration["delay_samples"], 0, 1)
+        mem[DELAY_SAMPLES] = calibration["delay_samples"]
+        _set_range(mem, settings, calibration)
+        _set_lags(mem, period_s, calibration["lag_time_constants_s"])
+        _set_weights(mem, settings, calibration)
+    except (KeyError, IndexError, TypeError, ZeroDivisionError) as error:
+        raise SettingsError(f"calibration: missing or malformed entry ({error})") from None

@@ -1,0 +1,29 @@
+"""Quantities that vary with time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Holds its first value before the first point and its last after the last."""
+
+    times_s: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, points: ArrayLike) -> "Profile":
+        times_s, values = np.asarray(points, dtype=float).T.copy()
+        return cls(times_s, values)
+
+    def linear(self, times_s: Floats) -> Floats:
+        """Two points at one time are a step."""
+        return np.interp(times_s, self.times_s, self.values)
+
+    def held(self, times_s: Floats) -> Floats:
+        # The nanosecond keeps a step on the sample that it names, whatever the rounding.
+        return self.values[np.maximum(np.searchsorted(self.times_s, times_s + 1e-9) - 1, 0)]

@@ -1,0 +1,1 @@
+"""The firmware: tick, protection, serial protocol, stored settings and drivers."""

@@ -1,0 +1,26 @@
+"""Why the stage is off. The numbers are part of the serial protocol; docs/bench.md has the remedies."""
+
+OVER_CURRENT = 1
+REVERSE_CURRENT = 2
+OVER_VOLTAGE = 3
+SENSOR_RAIL = 4
+CORRECTION_LIMIT = 5
+SHORT_CIRCUIT = 6
+SENSOR_FAULT = 7
+ZERO_OFFSET = 8
+NO_CURRENT = 9
+NO_RESPONSE = 10
+OUTPUT_LIMIT = 11
+OVERRUN = 12
+TIMER_STOPPED = 13
+EXCEPTION = 14
+HOST_GONE = 15
+MAIN_STALLED = 16
+INTERRUPTED = 17
+WATCHDOG = 18
+
+# These are not trips: the board is idle and cannot be started.
+SETTINGS_MISSING = 32
+SETTINGS_DAMAGED = 33
+SETTINGS_TOO_NEW = 34
+UNSUPPORTED = 35

@@ -1,0 +1,32 @@
+"""The numbers of the serial protocol. See docs/protocol.md."""
+
+PROTOCOL_VERSION = 1
+
+# A request is a capital letter, and its reply the same letter in lower case.
+HELLO = 0x48  # H
+LOAD = 0x4C  # L
+BEGIN = 0x42  # B
+SAMPLE = 0x53  # S
+DESCRIBE = 0x44  # D
+STATUS = 0x51  # Q
+START = 0x47  # G
+STOP = 0x4F  # O
+SET = 0x49  # I
+CLEAR = 0x43  # C
+HISTORY = 0x59  # Y
+STREAM = 0x4D  # M
+REPLY = 0x20
+TELEMETRY = 0x74  # t
+REFUSED = 0x78  # x, with one of:
+
+NOT_GREETED = 1
+UNKNOWN_REQUEST = 2
+BAD_ARGUMENT = 3
+NO_SESSION = 4
+IS_RUNNING = 5
+IS_TRIPPED = 6
+NOT_CONFIGURED = 7
+
+CHUNK_WORDS = 24  # the most words in one frame
+MESSAGE_MAX = 2 + 4 + 4 * CHUNK_WORDS
+STREAM_LEASE_MS = 2000

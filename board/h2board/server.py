@@ -1,0 +1,169 @@
+"""Answers the host's requests. See docs/protocol.md."""
+
+import struct
+import sys
+
+from controller.layout import SETTINGS
+from h2board.framing import FRAME_MAX, INBOX_SIZE, decode, encode
+from h2board.hil import HilSession, u16_at
+from h2board.log import copy_words, find_record, log_slot
+from h2board.messages import (
+    BAD_ARGUMENT,
+    BEGIN,
+    CHUNK_WORDS,
+    CLEAR,
+    DESCRIBE,
+    HELLO,
+    HISTORY,
+    IS_RUNNING,
+    LOAD,
+    MESSAGE_MAX,
+    NO_SESSION,
+    NOT_CONFIGURED,
+    NOT_GREETED,
+    PROTOCOL_VERSION,
+    REFUSED,
+    REPLY,
+    SAMPLE,
+    SET,
+    START,
+    STATUS,
+    STOP,
+    STREAM,
+    UNKNOWN_REQUEST,
+)
+from h2board.slots import (
+    CAUSE,
+    IMAGE_VERSION,
+    IMAGE_WORDS,
+    LOG_RECORDS,
+    LOGGED,
+    MAX_SETPOINT_Q15,
+    MISSED,
+    OFF,
+    PHASE,
+    RECORD_WORDS,
+    TARGET_Q15,
+    TICKS,
+    WRAP,
+)
+from h2board.supervisor import Supervisor
+from h2board.telemetry import Telemetry
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+class Server:
+    def __init__(self, supervisor: Supervisor, write: "Callable[[bytearray, int], object]") -> None:
+        self._supervisor = supervisor
+        self._write = write
+        self._telemetry = Telemetry(supervisor.mem)
+        self._hil: HilSession | None = None
+        self._greeted = False
+        self._inbox = bytearray(INBOX_SIZE)
+        self._message = bytearray(MESSAGE_MAX + 2)
+        self._stream_frame = bytearray(FRAME_MAX)
+        self._reply_frame = bytearray(FRAME_MAX)
+        self._reply_length = 0
+        self._answered = -1
+
+    def receive(self, byte: int, now_ms: int) -> None:
+        length = decode(self._inbox, byte)
+        if not length or self._inbox[0] & REPLY:  # a reply here is an echo of our own
+            return
+        self._supervisor.host_spoke()
+        self._telemetry.renewed_ms = now_ms
+        # A repeated request gets the same reply again, and is not carried out twice.
+        if u16_at(self._inbox, 0) != self._answered or self._inbox[0] == HELLO:
+            self._answered = u16_at(self._inbox, 0)
+            self._reply(self._answer(self._inbox[0], length))
+        self._write(self._reply_frame, self._reply_length)
+
+    def stream(self, now_ms: int) -> bool:
+        """Send the telemetry frame that is due, if one is."""
+        length = self._telemetry.fill(self._message, now_ms)
+        if length:
+            self._write(self._stream_frame, encode(self._stream_frame, self._message, length))
+        return length > 0
+
+    def _reply(self, length: int) -> None:
+        message = self._message
+        message[0] = self._inbox[0] | REPLY
+        message[1] = self._inbox[1]
+        if length < 0:
+            message[0] = REFUSED
+            message[2] = -length
+            length = 3
+        self._reply_length = encode(self._reply_frame, message, length)
+
+    def _answer(self, kind: int, length: int) -> int:
+        """Fills the message from byte 2. Returns its length, or a reason for refusing, negated."""
+        if kind == HELLO:
+            return self._greet()
+        if kind == STOP:  # never refused
+            self._supervisor.stop()
+            return 2
+        if not self._greeted:
+            return -NOT_GREETED
+        if kind == LOAD and length > 4 and u16_at(self._inbox, 2) == 0:
+            if self._supervisor.mem[PHASE] != OFF:
+                return -IS_RUNNING
+            self._hil = HilSession()
+        if kind in (SAMPLE, LOAD, BEGIN):
+            return self._answer_hil(kind, length)
+        if kind == STATUS:
+            return self._status()
+        if kind not in (START, SET, CLEAR, DESCRIBE, HISTORY, STREAM):
+            return -UNKNOWN_REQUEST
+        if self._supervisor.driver is None:
+            return -NOT_CONFIGURED
+        if length != (2 if kind in (START, CLEAR) else 6 if kind == STREAM else 4):
+            return -BAD_ARGUMENT
+        return self._answer_bench(kind, u16_at(self._inbox, 2))
+
+    def _greet(self) -> int:
+        self._greeted = True
+        self._hil = None
+        self._telemetry.request(0, 0, 0)
+        driver = self._supervisor.driver
+        text = f"{sys.implementation.name} {sys.platform} {driver.timer_kind if driver else 'none'}".encode()
+        struct.pack_into("<BB", self._message, 2, PROTOCOL_VERSION, IMAGE_VERSION)
+        self._message[4 : 4 + len(text)] = text
+        return 4 + len(text)
+
+    def _answer_hil(self, kind: int, length: int) -> int:
+        if self._hil is None:
+            return -NO_SESSION
+        if kind == SAMPLE:
+            return self._hil.sample(self._inbox, length, self._message)
+        return self._hil.load(self._inbox, length) if kind == LOAD else self._hil.begin()
+
+    def _status(self) -> int:
+        mem = self._supervisor.mem
+        ticks = mem[TICKS]
+        struct.pack_into("<BBH", self._message, 2, mem[CAUSE], mem[PHASE], mem[TARGET_Q15])
+        struct.pack_into("<II", self._message, 6, ticks, mem[MISSED])
+        return copy_words(self._message, 14, mem, find_record(mem, ticks), RECORD_WORDS)
+
+    def _answer_bench(self, kind: int, argument: int) -> int:
+        mem = self._supervisor.mem
+        if kind == START:
+            self._hil = None
+            return -self._supervisor.start() or 2
+        if kind == CLEAR:
+            self._supervisor.clear()
+            return 2
+        if kind == SET and argument <= mem[MAX_SETPOINT_Q15]:
+            mem[TARGET_Q15] = argument
+            return 2
+        if kind == STREAM and self._telemetry.request(argument, self._inbox[4], self._inbox[5]):
+            return 2
+        if kind == DESCRIBE and argument < IMAGE_WORDS:
+            return copy_words(self._message, 2, mem, SETTINGS + argument, min(CHUNK_WORDS, IMAGE_WORDS - argument))
+        if kind == HISTORY and argument < LOG_RECORDS:
+            number = (mem[LOGGED] - argument) & WRAP
+            struct.pack_into("<I", self._message, 2, number)
+            return copy_words(self._message, 6, mem, log_slot(number), RECORD_WORDS)
+        return -BAD_ARGUMENT

@@ -1,0 +1,75 @@
+"""Stored settings: two copies with a checksum, so a power cut in a write leaves one whole.
+
+A file is the magic, the image version, a generation count, the image, and a CRC-16. Renaming
+would be enough on littlefs, but not on the pyboard's FAT.
+"""
+
+import os
+import struct
+
+from controller.layout import SETTINGS, WINDOW, WINDOW_CUBED, WINDOW_MAX
+from controller.native import Words
+from h2board.causes import SETTINGS_DAMAGED, SETTINGS_MISSING, SETTINGS_TOO_NEW
+from h2board.framing import crc16
+from h2board.slots import IMAGE_VERSION, IMAGE_WORDS
+
+COPIES = ("h2loop.a", "h2loop.b")
+MAGIC = b"H2LP"
+HEADER = "<4sHH"
+HEADER_SIZE = 8
+
+
+def unpack_words(mem: Words, first: int, data: bytearray, at: int, count: int) -> None:
+    for word in range(count):
+        mem[first + word] = struct.unpack_from("<i", data, at + 4 * word)[0]
+
+
+def is_sound(mem: Words) -> bool:
+    """Viper checks neither an index nor a divisor."""
+    return 1 <= mem[WINDOW] <= WINDOW_MAX and mem[WINDOW_CUBED] == mem[WINDOW] ** 3
+
+
+def _newest() -> "tuple[int, int, bytearray]":
+    """The newest whole copy: its number (or a cause, negated), its generation and its bytes."""
+    best = (-SETTINGS_MISSING, 0, bytearray())
+    for number in range(2):
+        try:
+            with open(COPIES[number], "rb") as file:
+                data = bytearray(file.read(2048))
+        except OSError:
+            continue
+        if len(data) > HEADER_SIZE and data[:4] == MAGIC and crc16(data, len(data)) == 0:
+            generation = struct.unpack_from(HEADER, data)[2]
+            if best[0] < 0 or (generation - best[1]) & 0xFFFF < 0x8000:
+                best = (number, generation, data)
+        elif best[0] < 0:
+            best = (-SETTINGS_DAMAGED, 0, data)
+    return best
+
+
+def load_settings(mem: Words) -> int:
+    """Returns 0, or the cause for which there are none."""
+    number, _, data = _newest()
+    if number < 0:
+        return -number
+    if struct.unpack_from(HEADER, data)[1] > IMAGE_VERSION:
+        return SETTINGS_TOO_NEW
+    if len(data) != HEADER_SIZE + 4 * IMAGE_WORDS + 2:
+        return SETTINGS_DAMAGED
+    unpack_words(mem, SETTINGS, data, HEADER_SIZE, IMAGE_WORDS)
+    return 0 if is_sound(mem) else SETTINGS_DAMAGED
+
+
+def store_settings(image: bytes) -> None:
+    """Writes both copies, the older first: damage to one must not bring back earlier limits."""
+    number, generation, _ = _newest()
+    data = bytearray(struct.pack(HEADER, MAGIC, IMAGE_VERSION, (generation + 1) & 0xFFFF) + image)
+    data += struct.pack(">H", crc16(data, len(data)))
+    for name in (COPIES[1], COPIES[0]) if number == 0 else COPIES:
+        with open(name, "wb") as file:
+            file.write(data)
+        if hasattr(os, "sync"):
+            os.sync()  # the pyboard would otherwise write its cache out later, while switching
+        with open(name, "rb") as written:
+            if written.read() != data:
+                raise OSError(name + " did not read back")

@@ -1,0 +1,63 @@
+"""The files that go onto a board: the firmware, and the controller alone."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+import h2board
+from h2loop.build.inline import BuildError
+from h2loop.build.link import Flavour, link
+
+FIRMWARE_MODULE = "h2firmware"
+LIBRARY_EXPORTS = ("Controller", "Settings", "SettingsError", "step")
+
+# mpy-cross's names, by the code in sys.implementation._mpy.
+ARCHITECTURES = {
+    2: "x64",
+    4: "armv6m",
+    5: "armv7m",
+    6: "armv7em",
+    7: "armv7emsp",
+    8: "armv7emdp",
+    10: "xtensawin",
+    11: "rv32imc",
+}
+
+
+def flavour_for(architecture: str | None) -> Flavour:
+    return "plain" if architecture is None else "viper64" if architecture == "x64" else "viper32"
+
+
+def firmware_source(port: str | None, architecture: str | None) -> str:
+    """`port` is a module of h2board.ports, or None for a computer, which has no pins."""
+    modules, exports = ["h2board.firmware"], ["run", "save_settings"]
+    if port is not None:
+        modules.append(f"h2board.ports.{port}")
+        exports.append("Driver")
+    return link(modules, exports, flavour_for(architecture))
+
+
+def library_source(architecture: str | None) -> str:
+    return link(["controller"], LIBRARY_EXPORTS, flavour_for(architecture))
+
+
+def main_py() -> bytes:
+    """In a checkout it lies beside h2board. A wheel may not install `board`, so it holds it within."""
+    package = Path(h2board.__file__).parent
+    path = package / "boot" / "main.py"
+    return (path if path.exists() else package.parent / "main.py").read_text(encoding="utf-8").encode()
+
+
+def compile_mpy(source: str, module: str, architecture: str | None) -> bytes:
+    """Always here, never on the board: released firmware has faults in its viper compiler."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"{module}.py")
+        path.write_text(source, encoding="utf-8")
+        flags = [f"-march={architecture}"] if architecture else []
+        compiler = mpy_cross.run(*flags, "-s", path.name, str(path), stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        output, _ = compiler.communicate()
+        if compiler.returncode:
+            raise BuildError(output.decode(errors="replace"))
+        return path.with_suffix(".mpy").read_bytes()

@@ -1,0 +1,186 @@
+"""Links the modules that a board needs into the source of a single one.
+
+MicroPython folds constants only within a module, and viper calls are slow. So the linker puts the
+modules end to end, replaces named integers by their values, inlines `@viper` functions into one
+another, and drops what is then unused. `h2loop build` writes the result out for reading.
+"""
+
+import ast
+import copy
+import importlib.util
+import operator
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Literal
+
+from h2loop.build.inline import BuildError, Inliner, body_of
+
+Flavour = Literal["viper32", "viper64", "plain"]
+
+PACKAGES = ("controller", "h2board")
+POINTERS = {"Words": "ptr32", "Bytes": "ptr8"}
+VOCABULARY = {"viper", "ptr32", "TYPE_CHECKING", *POINTERS}  # of controller.native; viper has its own
+FOLDED: dict[type[ast.operator], Callable[[int, int], int]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.FloorDiv: operator.floordiv,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+}
+
+
+def _source_of(module: str) -> str:
+    spec = importlib.util.find_spec(module)
+    if spec is None or spec.origin is None:
+        raise BuildError(f"no module {module}")
+    return Path(spec.origin).read_text(encoding="utf-8")
+
+
+def _defined_name(statement: ast.stmt) -> str | None:
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return statement.name
+    if isinstance(statement, ast.Assign | ast.AnnAssign):
+        target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+        return target.id if isinstance(target, ast.Name) else None
+    return None
+
+
+def _gather(module: str, seen: set[str]) -> Iterable[ast.stmt]:
+    """A module's statements, after those of the project's modules that it imports."""
+    if module in seen:
+        return
+    seen.add(module)
+    for statement in ast.parse(_source_of(module)).body:
+        if isinstance(statement, ast.ImportFrom) and (statement.module or "").split(".")[0] in PACKAGES:
+            yield from _gather(str(statement.module), seen)
+        elif isinstance(statement, ast.Import | ast.ImportFrom) or _defined_name(statement):
+            yield statement
+        elif not isinstance(statement, ast.Expr) and not ast.unparse(statement).startswith("if TYPE_CHECKING"):
+            raise BuildError(f"{module}, line {statement.lineno}: only imports and definitions can be linked")
+
+
+def _integer(node: ast.AST) -> int | None:
+    return node.value if isinstance(node, ast.Constant) and type(node.value) is int else None
+
+
+class _Fold(ast.NodeTransformer):
+    def __init__(self) -> None:
+        self.constants: dict[str, int] = {}
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self.constants and isinstance(node.ctx, ast.Load):
+            return ast.Constant(self.constants[node.id])
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        self.generic_visit(node)
+        value = _integer(node.operand)
+        return ast.Constant(-value) if isinstance(node.op, ast.USub) and value is not None else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        left, right = _integer(node.left), _integer(node.right)
+        if left is None or right is None or type(node.op) not in FOLDED:
+            return node
+        return ast.Constant(FOLDED[type(node.op)](left, right))
+
+
+class _Undress(ast.NodeTransformer):
+    """Removes what only readers and type checkers use."""
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        node.body = body_of(node) or [ast.Pass()]
+        node.decorator_list = [d for d in node.decorator_list if ast.unparse(d) != "viper"]
+        node.returns = None
+        for argument in ast.walk(node.args):
+            if isinstance(argument, ast.arg):
+                argument.annotation = None
+        return self.generic_visit(node)
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
+        return ast.Assign([node.target], node.value, lineno=0) if node.value else None
+
+
+class _SignExtend(ast.NodeTransformer):
+    """On a 64-bit CPU, viper loads a negative 32-bit word as a large positive number."""
+
+    def __init__(self, pointers: set[str]) -> None:
+        self._pointers = pointers
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.ctx, ast.Load) and ast.unparse(node.value) in self._pointers:
+            return ast.BinOp(ast.BinOp(node, ast.LShift(), ast.Constant(32)), ast.RShift(), ast.Constant(32))
+        return node
+
+
+class _SpellOut(ast.NodeTransformer):
+    """Viper's `p[i] += x` holds an object for `p`, so it becomes `p[i] = p[i] + x`."""
+
+    def visit_AugAssign(self, node: ast.AugAssign) -> ast.stmt:
+        loaded = ast.parse(ast.unparse(node.target), mode="eval").body
+        return ast.Assign([node.target], ast.BinOp(loaded, node.op, node.value), lineno=0)
+
+
+def _is_viper(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.FunctionDef) and any(ast.unparse(d) == "viper" for d in statement.decorator_list)
+
+
+def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
+    for node in ast.walk(function):
+        # Viper from v1.23 to v1.28 also changes the x of -x and ~x.
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.Invert):
+            raise BuildError(f"{function.name}: write 0 - x, not {ast.unparse(node)}")
+    _SpellOut().visit(function)
+    words = {a.arg for a in function.args.args if a.annotation and ast.unparse(a.annotation) == "Words"}
+    for argument in function.args.args:
+        assert argument.annotation is not None
+        kind = ast.unparse(argument.annotation)
+        argument.annotation = ast.Name(POINTERS.get(kind, kind))
+    if function.returns is not None and ast.unparse(function.returns) == "None":
+        function.returns = None
+    function.decorator_list = [ast.Name("micropython.viper")]
+    if flavour == "viper64":
+        _SignExtend(words).visit(function)
+    return function
+
+
+def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> str:
+    """`plain` is ordinary Python, for CPython and for ports without a native code emitter."""
+    fold, seen = _Fold(), set[str]()
+    imports: dict[str, ast.stmt] = {}
+    definitions: dict[str, ast.stmt] = {}
+    for module in modules:
+        for statement in _gather(module, seen):
+            name = _defined_name(statement)
+            if name is None:
+                imports[ast.unparse(statement)] = statement
+            elif name in definitions or name in fold.constants:
+                raise BuildError(f"{name} is defined in two modules")
+            elif name not in VOCABULARY:
+                statement = fold.visit(statement)
+                value = _integer(statement.value) if isinstance(statement, ast.Assign) else None
+                if value is None:
+                    definitions[name] = statement
+                else:
+                    fold.constants[name] = value
+
+    inlined = {name: s for name, s in definitions.items() if isinstance(s, ast.FunctionDef) and _is_viper(s)}
+    kept: dict[str, ast.stmt] = {}
+    wanted = list(exports)
+    while wanted:
+        name = wanted.pop()
+        if name in kept:
+            continue
+        statement = copy.deepcopy(definitions[name])
+        if isinstance(statement, ast.FunctionDef) and name in inlined:
+            statement.body = Inliner(inlined).flatten(body_of(statement))
+            fold.visit(statement)
+        if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "plain":
+            kept[name] = _as_viper(statement, flavour)
+        else:
+            kept[name] = _Undress().visit(statement)
+        wanted += [node.id for node in ast.walk(kept[name]) if isinstance(node, ast.Name) and node.id in definitions]
+    statements = [*imports.values(), *(kept[name] for name in definitions if name in kept)]
+    return ast.unparse(ast.fix_missing_locations(ast.Module(statements, []))) + "\n"

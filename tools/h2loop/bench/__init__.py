@@ -1,0 +1,1 @@
+"""A real board: flashing it, running it and checking its tuning."""

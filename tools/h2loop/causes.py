@@ -1,0 +1,42 @@
+"""The names of the board's causes, and what each means."""
+
+from h2board import causes
+
+MEANINGS = {
+    causes.OVER_CURRENT: "the current reading reached over_current_a",
+    causes.REVERSE_CURRENT: "current flowed back from the stack",
+    causes.OVER_VOLTAGE: "the supply reached over_voltage_v",
+    causes.SENSOR_RAIL: "a reading was at the end of the ADC's range",
+    causes.CORRECTION_LIMIT: "the fault estimate passed max_correction_a",
+    causes.SHORT_CIRCUIT: "the reading rose to more than twice the expected current",
+    causes.SENSOR_FAULT: 'a sensor fault was detected, and on_fault is "stop"',
+    causes.ZERO_OFFSET: "the current did not read zero with the stage off",
+    causes.NO_CURRENT: "the soft start reached max_start_v without any current",
+    causes.NO_RESPONSE: "the reading stopped answering the duty: a dead or stuck sensor, or an open stack",
+    causes.OUTPUT_LIMIT: "duty times supply passed max_output_v",
+    causes.OVERRUN: "the ticks fell behind the clock",
+    causes.TIMER_STOPPED: "the ticks stopped",
+    causes.EXCEPTION: "the firmware raised an exception",
+    causes.HOST_GONE: "the host was silent for host_timeout_s",
+    causes.MAIN_STALLED: "the firmware's main program stopped running",
+    causes.INTERRUPTED: "Ctrl-C or a soft reset ended the firmware",
+    causes.WATCHDOG: "the board was reset while it was armed",
+    causes.SETTINGS_MISSING: "the board has no bench settings; run `h2loop flash --config FILE`",
+    causes.SETTINGS_DAMAGED: "the stored settings are damaged; run `h2loop flash --config FILE`",
+    causes.SETTINGS_TOO_NEW: "the stored settings are from a newer h2loop; run `h2loop flash --config FILE`",
+    causes.UNSUPPORTED: "this board, or its MicroPython version, cannot honour the settings",
+}
+NAMES = {code: name.lower() for name, code in vars(causes).items() if name.isupper()}
+TRIP_NAMES = [name for code, name in NAMES.items() if code < causes.SETTINGS_MISSING]
+
+
+def is_trip(code: int) -> bool:
+    return 0 < code < causes.SETTINGS_MISSING
+
+
+def name_of(code: int) -> str:
+    return NAMES.get(code, f"cause_{code}") if code else "none"
+
+
+def describe(code: int) -> str:
+    return f"{name_of(code)}: {MEANINGS.get(code, 'unknown to this version of h2loop')}"

@@ -1,0 +1,53 @@
+"""The calibration file: JSON, in SI units. controller/virtual.py has the equation."""
+
+import json
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.calibration import CALIBRATION_VERSION
+from controller.layout import LAG_COUNT
+from h2loop.errors import InputError
+from h2loop.files.sections import Pair
+from h2loop.files.text import read_text
+from h2loop.files.validate import SETTINGS_LIMIT_MB, Section, validate
+
+
+class Calibration(Section):
+    format: Literal["h2loop calibration"]
+    version: Literal[1]
+    measured_on: str
+    sample_period_s: float = Field(gt=0)
+    current_range_a: Pair
+    supply_range_v: Pair
+    threshold_a: float = Field(ge=0)
+    smallest_fault_a: float = Field(ge=0)
+    check_rms_a: float = Field(ge=0)
+    check_peak_a: float = Field(ge=0)
+    delay_samples: int = Field(ge=0, le=1)
+    drive_weights_a_per_v: Pair
+    supply_weight_a_per_v: float
+    lag_time_constants_s: list[float] = Field(min_length=LAG_COUNT, max_length=LAG_COUNT)
+    lag_weights: list[float] = Field(min_length=LAG_COUNT, max_length=LAG_COUNT)
+    curve: list[Pair] = Field(min_length=2)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(left[0] >= right[0] for left, right in pairwise(self.curve)):
+            raise ValueError("curve: its currents must rise")
+        return self
+
+
+def read_calibration(path: Path) -> Calibration:
+    text = read_text(path, SETTINGS_LIMIT_MB)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a calibration from `h2loop commission`: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != "h2loop calibration":
+        raise InputError(f"{path}: not a calibration from `h2loop commission`")
+    if isinstance(content.get("version"), int) and content["version"] > CALIBRATION_VERSION:
+        raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
+    return validate(Calibration, content, path, text)

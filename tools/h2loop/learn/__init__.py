@@ -1,0 +1,1 @@
+"""Commissioning the virtual sensor, and judging it."""

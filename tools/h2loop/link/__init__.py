@@ -1,0 +1,1 @@
+"""The serial link to a board, or to the firmware on this computer."""

@@ -1,0 +1,1 @@
+"""Running a scenario, and reporting on it."""

@@ -17,6 +17,7 @@ from controller.layout import (
     WATCH,
     WATCHING,
 )
+from controller.learned import assume_steady
 from controller.readout import as_residual, beta_of
 from controller.settings import Settings, new_memory, require
 from controller.update import resume, step, trust_sensor
@@ -57,6 +58,7 @@ class Controller:
         trust_sensor(self.memory)
         current_q15, supply_q15 = _to_q15(current_a / self._step_a, 0), _to_q15(supply_v / self._step_v, 0)
         resume(self.memory, current_q15, supply_q15, min(round(duty * 65536), COMMAND_MAX_Q16))
+        assume_steady(self.memory)
         self._running = True
 
     def step(self, current_a: float, supply_v: float) -> float:

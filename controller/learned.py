@@ -10,6 +10,8 @@ from controller.layout import (
     DRIFT_WEIGHT,
     ESTIMATE_Q23,
     FAULT,
+    LAG_COUNT,
+    LAGS_Q29,
     MARGIN_Q15,
     MIN_FAULT_Q15,
     REFERENCE_Q15,
@@ -32,6 +34,18 @@ ALARM_SAMPLES = 4  # a single wild sample is ridden out, not reported
 
 
 @viper
+def sum_slow_pull(mem: Words) -> None:
+    mem[SLOW_PULL] = drift_at(mem, mem[REFERENCE_Q15]) * mem[DRIFT_WEIGHT] + lag_pull(mem, 2) + lag_pull(mem, 3)
+
+
+def assume_steady(mem: Words) -> None:
+    """With no history to go on, take it that the present reference has always held."""
+    for lag in range(LAG_COUNT):
+        mem[LAGS_Q29 + lag] = mem[REFERENCE_Q15] << 14
+    sum_slow_pull(mem)
+
+
+@viper
 def run_slow_task(mem: Words) -> None:
     """Work on time scales of a second or more takes turns, which keeps the longest step short."""
     turn = (mem[TURN] + 1) & (SLOW_TURNS - 1)
@@ -46,8 +60,7 @@ def run_slow_task(mem: Words) -> None:
             elif turn == 6:
                 settle_doubt(mem)
     elif turn == 0:
-        drift_pull = drift_at(mem, mem[REFERENCE_Q15]) * mem[DRIFT_WEIGHT]
-        mem[SLOW_PULL] = drift_pull + lag_pull(mem, 2) + lag_pull(mem, 3)
+        sum_slow_pull(mem)
     elif turn == 1:
         weigh_doubt(mem, mem[REFERENCE_Q15])
     else:

@@ -35,10 +35,11 @@ class Stack:
         return volts + warming_k * (self.source_v_per_k + self.ohm_per_k * current_a)
 
 
-def default_polarization(reversible_v: float = 1.38, tafel_v: float = 0.028, cell_ohm: float = 0.0098) -> Floats:
-    """Amperes and volts per cell: 1.60 V at 10 A and 1.82 V at 30 A, usual for a small PEM cell."""
+def default_polarization(reversible: float = 1, activation: float = 1, ohmic: float = 1) -> Floats:
+    """Amperes and volts per cell: 1.60 V at 10 A and 1.82 V at 30 A. The arguments scale its three parts."""
     current_a = np.concatenate([[0], np.geomspace(0.05, 60, 40)])
-    return np.column_stack([current_a, reversible_v + tafel_v * np.log1p(current_a / 0.15) + cell_ohm * current_a])
+    cell_v = reversible * 1.38 + activation * 0.028 * np.log1p(current_a / 0.15) + ohmic * 0.0098 * current_a
+    return np.column_stack([current_a, cell_v])
 
 
 def _rising_curve(points: ArrayLike) -> tuple[Floats, Floats]:

@@ -51,17 +51,17 @@ from h2board.slots import (
     SHORT_CIRCUIT_Q15,
     START_CURRENT_Q15,
     STARTING,
-    STILL,
     STILL_DRIVE_Q24,
     STILL_READING_Q15,
     STOP_ON_FAULT,
     SUPPLY_RAIL_Q15,
     TRUSTED_Q15,
+    UNANSWERED,
     WRAP,
 )
 
 COLLAPSE_TICKS = 5
-ANSWER_TICKS = 8  # delay and filtering keep a healthy reading still for less than this
+ANSWER_TICKS = 6  # delay and filtering keep a healthy reading still for less than this
 
 
 @viper
@@ -142,11 +142,11 @@ def check_response(mem: Words, current_q15: int, drive_q16: int) -> int:
     if magnitude(current_q15 - mem[STILL_READING_Q15]) > mem[START_CURRENT_Q15] >> 2:
         mem[STILL_READING_Q15] = current_q15
         mem[STILL_DRIVE_Q24] = drive_q16 << 8
-        mem[STILL] = 0
-    elif mem[STILL] < ANSWER_TICKS:
-        mem[STILL] += 1
+        mem[UNANSWERED] = 0
     elif rise_q24 >> 8 > mem[MAX_UNANSWERED_DRIVE_Q16]:
-        cause = NO_RESPONSE
+        mem[UNANSWERED] += 1
+        if mem[UNANSWERED] >= ANSWER_TICKS:
+            cause = NO_RESPONSE
     elif current_q15 != mem[LAST_READING_Q15]:
         # A stack that charges or cools needs slowly more drive, while a live reading flickers.
         mem[STILL_DRIVE_Q24] += rise_q24 >> 6

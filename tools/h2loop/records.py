@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.layout import BLIND, UNCALIBRATED, WATCHING
+from controller.layout import BLIND, LEARNED, UNCALIBRATED, WATCHING
 from controller.readout import as_residual, beta_of
 from h2board import slots
 from h2loop.causes import is_trip
 from h2loop.image import Scales
+from plant_emulator.profile import Floats
 
 Columns = dict[str, NDArray[Any]]
 
@@ -45,21 +46,31 @@ def state_name(phase: int, cause: int) -> str:
     return "tripped" if is_trip(cause) else "idle" if phase == slots.OFF else "running"
 
 
+def detector_columns(scales: Scales, supply_v: Floats, words: Columns) -> Columns:
+    """From the detector's integers, at the scales of controller.layout, to the paper's quantities."""
+    step_a = scales.step_a
+    drive_i_v = words["latched_drive"] * scales.step_v / 2
+    beta = beta_of(scales.alpha_te_a, words["latched_current"] * step_a, drive_i_v, supply_v)
+    has_threshold = (beta > 0) | (scales.detector == LEARNED)
+    return {
+        "beta": beta,
+        "residual_a": as_residual(words["residual"] * step_a, beta),
+        "threshold_a": as_residual(scales.min_fault_a + words["margin"] * step_a, beta) * has_threshold,
+        "fault_estimate_a": words["estimate"] * step_a,
+    }
+
+
 def decode_records(data: bytes, scales: Scales) -> Columns:
     """`phase`, `watch` and `cause` stay numbers here; a trace spells them out."""
     record = np.frombuffer(data, RECORD)
     supply_v = record["supply"] * scales.step_v
-    current_i_a, drive_i_v = record["latched_current"] * scales.step_a, record["latched_drive"] * scales.step_v / 2
-    beta = beta_of(scales.alpha_te_a, current_i_a, drive_i_v, supply_v)
-    return {
+    words = {name: record[name] * 2.0 for name in ("residual", "margin", "estimate")}  # halved to fit 16 bits
+    words |= {name: record[name] for name in ("latched_current", "latched_drive")}
+    return detector_columns(scales, supply_v, words) | {
         "reference_a": record["reference"] * scales.step_a,
         "measured_a": record["current"] * scales.step_a,
         "supply_v": supply_v,
         "duty": record["duty"] / 65536,
-        "beta": beta,
-        "residual_a": as_residual(record["residual"] * 2.0 * scales.step_a, beta),
-        "threshold_a": as_residual(scales.min_fault_a + record["margin"] * 2.0 * scales.step_a, beta),
-        "fault_estimate_a": record["estimate"] * 2.0 * scales.step_a,
         "fault_detected": record["flags"] >> 5 & 1,
         "phase": record["flags"] & 7,
         "watch": record["flags"] >> 3 & 3,

@@ -17,9 +17,9 @@ from controller.layout import (
     WATCH,
     WATCHING,
 )
-from controller.learned import assume_steady
 from controller.readout import as_residual, beta_of
 from controller.settings import Settings, new_memory, require
+from controller.slow import assume_steady
 from controller.update import resume, step, trust_sensor
 
 TYPE_CHECKING = False

@@ -8,7 +8,6 @@ and |r| > rho is |f_hat| > f_min. The step therefore latches y_i and u_i V_i, wh
 and V_i in another form, and works in amperes. readout.py gives beta, r and rho themselves.
 """
 
-from controller.drift import learn_level
 from controller.fault import await_recovery, estimate_fault, raise_alarm
 from controller.law import drive_of
 from controller.layout import (
@@ -32,9 +31,7 @@ from controller.layout import (
     SATURATED,
     SATURATION_SAMPLES,
     SETTLE_SAMPLES,
-    SLOW_TURNS,
     SUPPLY_MOVING,
-    TURN,
     UNSETTLED,
     WATCH,
     WATCHING,
@@ -118,10 +115,6 @@ def judge_residual(mem: Words, estimate_q15: int) -> None:
         raise_alarm(mem)
     elif mem[FAULT]:
         await_recovery(mem, estimate_q15)
-    elif mem[DETECTOR] == GUARDED:
-        mem[TURN] = (mem[TURN] + 1) & (SLOW_TURNS - 1)
-        if mem[TURN] == 0:
-            learn_level(mem, estimate_q15)
 
 
 @viper
@@ -133,13 +126,12 @@ def check_against_beta(mem: Words, current_q15: int, supply_q15: int, reference_
         await_calm_supply(mem, supply_q15)
     mem[WATCH] = BLIND
     # While f_hat is not updated, the guarded detector goes on using the last one.
-    if mem[LATCHED_DRIVE_Q16] == 0:
-        latch_beta(mem, without_fault(mem, current_q15), drive_q16)
-    elif mem[SUPPLY_MOVING] == 0:
+    if mem[LATCHED_DRIVE_Q16] and mem[SUPPLY_MOVING] == 0:
         estimate_q15 = estimate_fault(mem, beta_residual(mem, current_q15, drive_q16))
         mem[RESIDUAL_Q15] = estimate_q15
         if mem[UNSETTLED] == 0:
             judge_residual(mem, estimate_q15)
-    if mem[ACCOMMODATE]:
-        return without_fault(mem, current_q15)
-    return current_q15
+    corrected_q15 = without_fault(mem, current_q15)
+    if mem[LATCHED_DRIVE_Q16] == 0:
+        latch_beta(mem, corrected_q15, drive_q16)
+    return corrected_q15 if mem[ACCOMMODATE] else current_q15

@@ -30,9 +30,9 @@ def ptr32(target: "Any") -> Words:
 @viper
 def clamp(value: int, low: int, high: int) -> int:
     if value < low:
-        return low
+        value = low
     if value > high:
-        return high
+        value = high
     return value
 
 

@@ -7,9 +7,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, TypeVar
 
+    from numpy import floating
     from numpy.typing import NDArray
 
-    Number = TypeVar("Number", float, NDArray[Any])
+    Number = TypeVar("Number", float, NDArray[floating[Any]])
 
 
 def beta_of(alpha_te_a: float, current_i_a: "Number", drive_i_v: "Number", supply_v: "Number") -> "Number":
@@ -18,7 +19,8 @@ def beta_of(alpha_te_a: float, current_i_a: "Number", drive_i_v: "Number", suppl
     With beta_i = y_i / (y_i + alpha T_e u_i), that is y_i V_RES / (y_i V_RES + alpha T_e u_i V_i).
     """
     healthy = current_i_a * supply_v
-    return healthy / (healthy + alpha_te_a * drive_i_v + 1e-20)
+    beta: Number = healthy / (healthy + alpha_te_a * drive_i_v + 1e-20)
+    return beta
 
 
 def as_residual(fault_a: "Number", beta: "Number") -> "Number":

@@ -12,6 +12,7 @@ from controller.layout import (
     FAST_LAG_COUNT,
     FAULT,
     FEED_FORWARD,
+    GUARDED,
     LAG_COUNT,
     LAST_DRIVE_Q16,
     LAST_SUPPLY_Q15,
@@ -34,6 +35,7 @@ from controller.layout import (
 )
 from controller.learned import check_against_virtual
 from controller.native import Words, viper
+from controller.slow import run_slow_task
 from controller.virtual import advance_lag
 
 
@@ -50,6 +52,8 @@ def step(mem: Words, current_q15: int, supply_q15: int) -> int:
         corrected_q15 = current_q15
     else:
         corrected_q15 = check_against_beta(mem, current_q15, supply_q15, reference_q15)
+    if mem[DETECTOR] >= GUARDED:
+        run_slow_task(mem)
     minus_f_q16 = estimate_f(mem, output_q15)
     command_q16 = ip_law(mem, minus_f_q16, reference_q15 - last_reference_q15, corrected_q15 - reference_q15)
     return apply_command(mem, command_q16, supply_q15)

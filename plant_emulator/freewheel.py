@@ -20,7 +20,7 @@ class Freewheel:
     def __init__(self, converter: Converter, circuit: Circuit, period_s: float) -> None:
         self._converter = converter
         self._substeps = ceil(period_s / SUBSTEP_MAX_S)
-        self._models = {
+        self._models: dict[tuple[int, ...], tuple[Floats, Floats]] = {
             blocked: circuit.discretised(period_s / self._substeps, blocked) for blocked in ((), (I_P,), (I_S,), LEGS)
         }
         self._at_rest, _ = circuit.discretised(period_s, LEGS)

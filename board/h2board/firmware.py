@@ -9,8 +9,7 @@ import micropython
 
 from h2board.causes import EXCEPTION, INTERRUPTED
 from h2board.server import Server
-from h2board.slots import OFF, PHASE, WRAP
-from h2board.store import store_settings
+from h2board.slots import WRAP
 from h2board.supervisor import Supervisor
 from h2board.tick import blank_memory
 
@@ -22,13 +21,6 @@ if TYPE_CHECKING:
 
 POLL_MS = 2
 MEMORY = blank_memory()
-
-
-def save_settings(image: bytes) -> None:
-    """`h2loop flash` calls this. Writing flash stops all interrupts, the tick among them."""
-    if MEMORY[PHASE] != OFF:
-        raise OSError("settings are not written while the stage is armed")
-    store_settings(image)
 
 
 def _poller(stream: object, event: int) -> "Any":

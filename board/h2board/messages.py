@@ -29,4 +29,5 @@ NOT_CONFIGURED = 7
 
 CHUNK_WORDS = 24  # the most words in one frame
 MESSAGE_MAX = 2 + 4 + 4 * CHUNK_WORDS
+BATCH_SPAN = 24  # the most ticks between the first and the last record of a frame
 STREAM_LEASE_MS = 2000

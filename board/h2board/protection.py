@@ -4,6 +4,7 @@ from controller.law import drive_of
 from controller.layout import (
     ACCOMMODATE,
     DETECTOR,
+    DUTY_Q16,
     ESTIMATE_Q23,
     FAULT,
     LEARNED,
@@ -175,9 +176,9 @@ def check_fault(mem: Words, current_q15: int) -> int:
 
 
 @viper
-def check_loop(mem: Words, current_q15: int, supply_q15: int, duty_q16: int, unaided: bool) -> int:
+def check_loop(mem: Words, current_q15: int, supply_q15: int, unaided: bool) -> int:
     """On what the controller made of the readings."""
-    drive_q16 = drive_of(duty_q16, supply_q15)
+    drive_q16 = drive_of(mem[DUTY_Q16], supply_q15)
     if drive_q16 > mem[MAX_DRIVE_Q16]:
         return OUTPUT_LIMIT
     if mem[PHASE] == STARTING and drive_q16 > mem[MAX_START_DRIVE_Q16]:

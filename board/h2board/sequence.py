@@ -9,7 +9,6 @@ from controller.layout import FAULT, REFERENCE_Q15, RESIDUAL_Q15, SETPOINT_Q15
 from controller.native import Words, magnitude, viper
 from controller.update import resume, trust_sensor
 from h2board.causes import ZERO_OFFSET
-from h2board.protection import trip
 from h2board.slots import (
     COLLAPSED,
     ENABLE_Q16,
@@ -40,7 +39,9 @@ def arm(mem: Words) -> None:
 
 
 @viper
-def await_start(mem: Words, current_q15: int, supply_q15: int) -> None:
+def await_start(mem: Words, current_q15: int, supply_q15: int) -> int:
+    """Returns a cause, or 0."""
+    cause = 0
     mem[ZERO_READING_Q23] += ((current_q15 << 8) - mem[ZERO_READING_Q23]) >> 3
     if supply_q15 < mem[RESUME_SUPPLY_Q15] or mem[TARGET_Q15] == 0:
         mem[RESTED] = 0
@@ -48,13 +49,14 @@ def await_start(mem: Words, current_q15: int, supply_q15: int) -> None:
         mem[RESTED] += 1
     # A fault that is already known, and corrected, does not prevent a restart after a cloud.
     elif mem[FAULT] == 0 and magnitude(mem[ZERO_READING_Q23]) >> 8 > mem[ZERO_TOLERANCE_Q15]:
-        trip(mem, ZERO_OFFSET)
+        cause = ZERO_OFFSET
     else:
         resume(mem, 0, supply_q15, 0)
         mem[RESTED] = 0
         mem[ENABLE_Q16] = 0
         mem[COLLAPSED] = 0
         mem[PHASE] = STARTING
+    return cause
 
 
 @viper

@@ -61,7 +61,10 @@ def load_settings(mem: Words) -> int:
 
 
 def store_settings(image: bytes) -> None:
-    """Writes both copies, the older first: damage to one must not bring back earlier limits."""
+    """Writes both copies, the older first: damage to one must not bring back earlier limits.
+
+    `h2loop flash` runs this at the prompt. It is not part of the firmware, because writing flash stops the tick.
+    """
     number, generation, _ = _newest()
     data = bytearray(struct.pack(HEADER, MAGIC, IMAGE_VERSION, (generation + 1) & 0xFFFF) + image)
     data += struct.pack(">H", crc16(data, len(data)))

@@ -4,7 +4,7 @@ import struct
 
 from controller.native import Words
 from h2board.log import copy_words, find_record
-from h2board.messages import CHUNK_WORDS, STREAM_LEASE_MS, TELEMETRY
+from h2board.messages import BATCH_SPAN, CHUNK_WORDS, STREAM_LEASE_MS, TELEMETRY
 from h2board.slots import LOG_RECORDS, RECORD_WORDS, TICKS, WRAP
 
 SAFE_AGE = LOG_RECORDS - 16  # an older record may be overwritten while it is copied
@@ -19,7 +19,7 @@ class Telemetry:
         """The first `words` words of one record in `every`, `batch` records to a frame."""
         if every and not (1 <= words <= RECORD_WORDS and 1 <= batch * words <= CHUNK_WORDS):
             return False
-        if (batch - 1) * every > SAFE_AGE // 2:
+        if (batch - 1) * every > BATCH_SPAN:
             return False
         self._every, self._words, self._batch = every, words, batch
         self._next = (self._mem[TICKS] + 1) & WRAP

@@ -30,6 +30,17 @@ def blank_memory() -> Words:
 
 
 @viper
+def current_of(mem: Words, count: int) -> int:
+    return (count * mem[CURRENT_GAIN] + mem[CURRENT_ZERO]) >> 12
+
+
+@viper
+def supply_of(mem: Words, count: int) -> int:
+    supply_q15 = (count * mem[SUPPLY_GAIN] + mem[SUPPLY_ZERO]) >> 12
+    return supply_q15 if supply_q15 > 0 else 0
+
+
+@viper
 def modulate(mem: Words, duty_q16: int) -> int:
     """One PWM step is a large share of an ampere, so what rounding drops is carried forward."""
     steps = mem[PWM_STEPS]
@@ -42,43 +53,45 @@ def modulate(mem: Words, duty_q16: int) -> int:
 
 @viper
 def regulate(mem: Words, current_q15: int, supply_q15: int) -> int:
-    """Step the controller and check what it did. Returns the duty."""
+    """Step the controller and check what it did. Returns a cause, or 0."""
     unaided = is_unaided(mem)
     if unaided:
         note_collapse(mem, current_q15)
-    duty_q16 = mem[DUTY_Q16]
     if mem[COLLAPSED] == 0:
-        duty_q16 = step(mem, current_q15, supply_q15)
-    cause = check_loop(mem, current_q15, supply_q15, duty_q16, unaided)
-    if cause:
-        trip(mem, cause)
-    return duty_q16
+        step(mem, current_q15, supply_q15)
+    return check_loop(mem, current_q15, supply_q15, unaided)
+
+
+@viper
+def supervise(mem: Words, current_q15: int, supply_q15: int) -> int:
+    """While armed. Returns a cause, or 0."""
+    cause = check_readings(mem, current_q15, supply_q15)
+    if cause == 0:
+        if mem[PHASE] == PAUSED:
+            cause = await_start(mem, current_q15, supply_q15)
+        else:
+            follow_sequence(mem, current_q15, supply_q15)
+            if mem[PHASE] != PAUSED:
+                cause = regulate(mem, current_q15, supply_q15)
+    return cause
 
 
 @viper
 def tick(mem: Words, current_count: int, supply_count: int) -> int:
     """Counts are 0 to 4095. Returns the duty count, with the enable count 16 bits above it."""
     record = open_record(mem)
-    current_q15 = (current_count * mem[CURRENT_GAIN] + mem[CURRENT_ZERO]) >> 12
-    supply_q15 = (supply_count * mem[SUPPLY_GAIN] + mem[SUPPLY_ZERO]) >> 12
-    if supply_q15 < 0:
-        supply_q15 = 0
-    duty_q16 = 0
-    outputs = 0
+    current_q15 = current_of(mem, current_count)
+    supply_q15 = supply_of(mem, supply_count)
     if mem[PHASE] != OFF:
-        cause = check_readings(mem, current_q15, supply_q15)
+        cause = supervise(mem, current_q15, supply_q15)
         if cause:
             trip(mem, cause)
-        elif mem[PHASE] == PAUSED:
-            await_start(mem, current_q15, supply_q15)
-        else:
-            follow_sequence(mem, current_q15, supply_q15)
-            if mem[PHASE] != PAUSED:
-                duty_q16 = regulate(mem, current_q15, supply_q15)
+    duty_q16 = 0
+    outputs = 0
     if mem[PHASE] >= STARTING:
+        duty_q16 = mem[DUTY_Q16]
         outputs = modulate(mem, duty_q16)
     else:
-        duty_q16 = 0
         rest(mem)
     write_record(mem, record, current_q15, supply_q15, duty_q16, outputs)
     return outputs

@@ -1,10 +1,13 @@
 """What the user sees. Plain when it is not a terminal, and never read as markup."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
+from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.text import Text
 
 
 def console(stderr: bool = False) -> Console:
@@ -31,10 +34,28 @@ def markdown_table(header: list[str], rows: list[list[str]]) -> str:
 
 
 @contextmanager
+def live_line() -> Iterator[Callable[[str], None]]:
+    """Yields a function that shows a line in place. Where that is not a terminal, it prints one a second."""
+    output, due_s = console(), 0.0
+    with Live(console=output, auto_refresh=False) if output.is_terminal else nullcontext() as live:
+
+        def show(line: str) -> None:
+            nonlocal due_s
+            if time.monotonic() >= due_s:
+                due_s = time.monotonic() + (0.1 if live else 1.0)
+                if live:
+                    live.update(Text(line), refresh=True)
+                else:
+                    output.print(line)
+
+        yield show
+
+
+@contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yields a function that advances the bar."""
     output = console(stderr=True)
-    columns = (TextColumn(label, markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     with Progress(*columns, console=output, transient=True, disable=not output.is_terminal) as bar:
-        task = bar.add_task(label, total=total)
+        task = bar.add_task(label[:40], total=total)
         yield lambda amount: bar.advance(task, amount)

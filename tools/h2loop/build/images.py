@@ -31,16 +31,20 @@ def flavour_for(architecture: str | None) -> Flavour:
 
 
 def firmware_source(port: str | None, architecture: str | None) -> str:
-    """`port` is a module of h2board.ports, or None for a computer, which has no pins."""
-    modules, exports = ["h2board.firmware"], ["run", "save_settings"]
-    if port is not None:
-        modules.append(f"h2board.ports.{port}")
-        exports.append("Driver")
-    return link(modules, exports, flavour_for(architecture))
+    """`port` is a module of h2board.ports, or None for a firmware that only serves HIL runs."""
+    modules, exports = ["h2board.firmware"], ["run"]
+    if port is None:
+        return link(modules, exports, flavour_for(architecture)) + "Driver = None\n"
+    return link([*modules, f"h2board.ports.{port}"], [*exports, "Driver"], flavour_for(architecture))
 
 
 def library_source(architecture: str | None) -> str:
     return link(["controller"], LIBRARY_EXPORTS, flavour_for(architecture))
+
+
+def settings_writer(image: bytes) -> str:
+    """A program for the board's prompt."""
+    return link(["h2board.store"], ["store_settings"], "plain") + f"store_settings({image!r})\n"
 
 
 def main_py() -> bytes:
@@ -55,7 +59,7 @@ def compile_mpy(source: str, module: str, architecture: str | None) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"{module}.py")
         path.write_text(source, encoding="utf-8")
-        flags = [f"-march={architecture}"] if architecture else []
+        flags = ["-O3", *([f"-march={architecture}"] if architecture else [])]  # -O3: no line numbers
         compiler = mpy_cross.run(*flags, "-s", path.name, str(path), stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         output, _ = compiler.communicate()
         if compiler.returncode:

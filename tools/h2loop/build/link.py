@@ -2,7 +2,7 @@
 
 MicroPython folds constants only within a module, and viper calls are slow. So the linker puts the
 modules end to end, replaces named integers by their values, inlines `@viper` functions into one
-another, and drops what is then unused. `h2loop build` writes the result out for reading.
+another, and drops what is then unused. `h2loop package` writes the result out for reading.
 """
 
 import ast
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 from h2loop.build.inline import BuildError, Inliner, body_of
+from h2loop.build.tidy import merge_copies, shorten_tests
 
 Flavour = Literal["viper32", "viper64", "plain"]
 
@@ -133,6 +134,7 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.Invert):
             raise BuildError(f"{function.name}: write 0 - x, not {ast.unparse(node)}")
     _SpellOut().visit(function)
+    shorten_tests(function)
     words = {a.arg for a in function.args.args if a.annotation and ast.unparse(a.annotation) == "Words"}
     for argument in function.args.args:
         assert argument.annotation is not None
@@ -176,7 +178,7 @@ def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> st
         statement = copy.deepcopy(definitions[name])
         if isinstance(statement, ast.FunctionDef) and name in inlined:
             statement.body = Inliner(inlined).flatten(body_of(statement))
-            fold.visit(statement)
+            merge_copies(fold.visit(statement))
         if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "plain":
             kept[name] = _as_viper(statement, flavour)
         else:

@@ -1,1 +1,1 @@
-"""One module for each group of commands. They are imported only when run, to keep --help fast."""
+"""What each command does and prints. h2loop.cli holds their arguments."""

@@ -23,7 +23,7 @@ class FileSource(Section):
     scale: float | None = None
     decimal: Literal[".", ","] | None = None
     day_first: bool | None = None
-    max_gap_s: float | None = Field(None, gt=0)
+    max_gap_s: float | None = Field(default=None, gt=0)
 
     def check_source(self, points: list[list[float]] | None, key: str) -> None:
         if (points is None) == (self.file is None):
@@ -56,8 +56,8 @@ class SupplySection(FileSource):
 class FaultSection(Section):
     kind: Literal["bias", "gain", "drift", "noise", "stuck", "short", "open"]
     start_s: float = Field(ge=0)
-    end_s: float | None = Field(None, gt=0)
-    amount: float | None = Field(None, ge=-10000, le=10000)
+    end_s: float | None = Field(default=None, gt=0)
+    amount: float | None = Field(default=None, ge=-10000, le=10000)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,14 +71,14 @@ class FaultSection(Section):
 
 
 class ExpectSection(Section):
-    max_false_alarms: int | None = Field(None, ge=0)
-    max_detection_delay_s: float | None = Field(None, ge=0)
-    max_estimate_error_a: float | None = Field(None, ge=0)
-    max_current_error_a: float | None = Field(None, ge=0)
+    max_false_alarms: int | None = Field(default=None, ge=0)
+    max_detection_delay_s: float | None = Field(default=None, ge=0)
+    max_estimate_error_a: float | None = Field(default=None, ge=0)
+    max_current_error_a: float | None = Field(default=None, ge=0)
     current_offset_a: float = 0
-    max_current_rms_error_a: float | None = Field(None, ge=0)
-    max_current_a: float | None = Field(None, ge=0)
-    min_hydrogen_ratio: float | None = Field(None, ge=0)
+    max_current_rms_error_a: float | None = Field(default=None, ge=0)
+    max_current_a: float | None = Field(default=None, ge=0)
+    min_hydrogen_ratio: float | None = Field(default=None, ge=0)
     trip: str = "none"
 
     @model_validator(mode="after")
@@ -89,12 +89,12 @@ class ExpectSection(Section):
 
 
 class Scenario(Loop):
-    title: str | None = Field(None, max_length=200)
+    title: str | None = Field(default=None, max_length=200)
     duration_s: float = Field(gt=0)
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     setpoint: SetpointSection
     supply: SupplySection = SupplySection(points=[[0, 40]])
-    fault: list[FaultSection] = Field([], max_length=100)
+    fault: list[FaultSection] = Field(default=[], max_length=100)
     expect: ExpectSection | None = None
 
     @property

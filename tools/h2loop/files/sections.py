@@ -31,7 +31,7 @@ def _controller_fields() -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, kind in Settings.__annotations__.items():
         if name in RANGES and name not in SET_BY_SENSORS:
-            fields[name] = (kind, Field(getattr(Settings, name), ge=RANGES[name][0], le=RANGES[name][1]))
+            fields[name] = (kind, Field(default=getattr(Settings, name), ge=RANGES[name][0], le=RANGES[name][1]))
         elif name in CHOICES:
             fields[name] = (bool if kind is bool else Literal[CHOICES[name]], getattr(Settings, name))
     return fields
@@ -47,11 +47,11 @@ else:
 
 
 class SensorsSection(Section):
-    current_a_per_v: float = Field(20, ge=-1000, le=1000)
-    current_zero_v: float = Field(0.8, ge=-5, le=5)
-    supply_v_per_v: float = Field(20, ge=0.1, le=600)
-    supply_zero_v: float = Field(0, ge=-1, le=2)
-    adc_reference_v: float = Field(3.3, ge=1, le=3.6)
+    current_a_per_v: float = Field(default=20, ge=-1000, le=1000)
+    current_zero_v: float = Field(default=0.8, ge=-5, le=5)
+    supply_v_per_v: float = Field(default=20, ge=0.1, le=600)
+    supply_zero_v: float = Field(default=0, ge=-1, le=2)
+    adc_reference_v: float = Field(default=3.3, ge=1, le=3.6)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,19 +63,19 @@ class SensorsSection(Section):
 
 
 class LimitsSection(Section):
-    max_setpoint_a: float = Field(35, gt=0, le=10000)
-    over_current_a: float = Field(40, gt=0, le=10000)
-    reverse_current_a: float = Field(3, gt=0, le=10000)
-    over_voltage_v: float = Field(60, gt=0, le=2000)
-    pause_supply_v: float = Field(20, gt=0, le=2000)
-    resume_supply_v: float = Field(23, gt=0, le=2000)
-    max_correction_a: float = Field(36, gt=0, le=10000)
-    short_circuit_a: float = Field(5, gt=0, le=10000)
-    zero_tolerance_a: float = Field(0.4, gt=0, le=10000)
-    start_current_a: float = Field(1, gt=0, le=10000)
-    max_start_v: float = Field(7, gt=0, le=2000)
-    max_output_v: float = Field(14, gt=0, le=2000)
-    max_unanswered_v: float = Field(1, gt=0, le=2000)
+    max_setpoint_a: float = Field(default=35, gt=0, le=10000)
+    over_current_a: float = Field(default=40, gt=0, le=10000)
+    reverse_current_a: float = Field(default=3, gt=0, le=10000)
+    over_voltage_v: float = Field(default=60, gt=0, le=2000)
+    pause_supply_v: float = Field(default=20, gt=0, le=2000)
+    resume_supply_v: float = Field(default=23, gt=0, le=2000)
+    max_correction_a: float = Field(default=36, gt=0, le=10000)
+    short_circuit_a: float = Field(default=5, gt=0, le=10000)
+    zero_tolerance_a: float = Field(default=0.4, gt=0, le=10000)
+    start_current_a: float = Field(default=1, gt=0, le=10000)
+    max_start_v: float = Field(default=7, gt=0, le=2000)
+    max_output_v: float = Field(default=14, gt=0, le=2000)
+    max_unanswered_v: float = Field(default=1, gt=0, le=2000)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -93,36 +93,36 @@ class LimitsSection(Section):
 
 class PlantSection(Section):
     model: Literal["paper", "stack"] = "paper"
-    cells: int = Field(3, ge=1, le=1000)
-    faraday_efficiency: float = Field(0.97, gt=0, le=1)
-    lp_h: float = Field(426e-6, ge=1e-7, le=1)
-    ls_h: float = Field(426e-6, ge=1e-7, le=1)
-    lp_ohm: float = Field(0.06, ge=1e-5, le=100)
-    ls_ohm: float = Field(0.06, ge=1e-5, le=100)
-    cp_f: float = Field(100e-6, ge=1e-9, le=1)
-    cs_f: float = Field(10e-6, ge=1e-9, le=1)
-    series_ohm: float | None = Field(None, ge=1e-5, le=100)
-    rc_cells: list[Pair] | None = Field(None, max_length=16)
-    numerator: list[float] | None = Field(None, min_length=2, max_length=17)
-    denominator: list[float] | None = Field(None, min_length=2, max_length=17)
+    cells: int = Field(default=3, ge=1, le=1000)
+    faraday_efficiency: float = Field(default=0.97, gt=0, le=1)
+    lp_h: float = Field(default=426e-6, ge=1e-7, le=1)
+    ls_h: float = Field(default=426e-6, ge=1e-7, le=1)
+    lp_ohm: float = Field(default=0.06, ge=1e-5, le=100)
+    ls_ohm: float = Field(default=0.06, ge=1e-5, le=100)
+    cp_f: float = Field(default=100e-6, ge=1e-9, le=1)
+    cs_f: float = Field(default=10e-6, ge=1e-9, le=1)
+    series_ohm: float | None = Field(default=None, ge=1e-5, le=100)
+    rc_cells: list[Pair] | None = Field(default=None, max_length=16)
+    numerator: list[float] | None = Field(default=None, min_length=2, max_length=17)
+    denominator: list[float] | None = Field(default=None, min_length=2, max_length=17)
     polarization: Pairs | None = None
     polarization_file: str | None = None
     polarization_current_column: ColumnName | None = None
     polarization_voltage_column: ColumnName | None = None
     polarization_decimal: Literal[".", ","] | None = None
     warming: Pairs | None = None
-    cell_v_per_k: float = Field(-0.0015, ge=-0.01, le=0.01)
-    resistance_per_k: float = Field(-0.008, ge=-0.02, le=0.02)
-    precharge_a: float = Field(0, ge=0, le=10000)
-    pwm_hz: float = Field(20000, ge=1000, le=1e6)
-    pwm_steps: int = Field(3125, ge=100, le=16383)
-    dead_time_s: float | None = Field(None, ge=0, le=5e-6)
-    diode_v: float = Field(0.7, ge=0, le=5)
-    delay_samples: int = Field(1, ge=0, le=1)
-    sensor_filter_hz: float = Field(500, ge=0, le=1e6)
-    current_noise_a: float = Field(0.0231, ge=0, le=100)
-    supply_noise_v: float | None = Field(None, ge=0, le=100)
-    supply_gain: float | None = Field(None, ge=0.5, le=2)
+    cell_v_per_k: float = Field(default=-0.0015, ge=-0.01, le=0.01)
+    resistance_per_k: float = Field(default=-0.008, ge=-0.02, le=0.02)
+    precharge_a: float = Field(default=0, ge=0, le=10000)
+    pwm_hz: float = Field(default=20000, ge=1000, le=1e6)
+    pwm_steps: int = Field(default=3125, ge=100, le=16383)
+    dead_time_s: float | None = Field(default=None, ge=0, le=5e-6)
+    diode_v: float = Field(default=0.7, ge=0, le=5)
+    delay_samples: int = Field(default=1, ge=0, le=1)
+    sensor_filter_hz: float = Field(default=500, ge=0, le=1e6)
+    current_noise_a: float = Field(default=0.0231, ge=0, le=100)
+    supply_noise_v: float | None = Field(default=None, ge=0, le=100)
+    supply_gain: float | None = Field(default=None, ge=0.5, le=2)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -145,11 +145,11 @@ class PlantSection(Section):
 class RangeSection(Section):
     """What the loop must cope with: `check` tests it and `commission` covers it."""
 
-    min_current_a: float = Field(5, gt=0, le=10000)
-    max_current_a: float = Field(30, gt=0, le=10000)
-    min_supply_v: float = Field(25, gt=0, le=2000)
-    max_supply_v: float = Field(55, gt=0, le=2000)
-    tolerance: float = Field(0.2, ge=0, le=0.8)
+    min_current_a: float = Field(default=5, gt=0, le=10000)
+    max_current_a: float = Field(default=30, gt=0, le=10000)
+    min_supply_v: float = Field(default=25, gt=0, le=2000)
+    max_supply_v: float = Field(default=55, gt=0, le=2000)
+    tolerance: float = Field(default=0.2, ge=0, le=0.8)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -168,3 +168,6 @@ class Loop(Section):
     sensors: SensorsSection = SensorsSection()
     plant: PlantSection = PlantSection()
     range: RangeSection = RangeSection()
+
+    def with_controller(self, **changes: object) -> Self:
+        return self.model_copy(update={"controller": self.controller.model_copy(update=changes)})

@@ -1,7 +1,7 @@
 """Columns of a table as numbers: profiles over time, polarization curves and logs."""
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -17,6 +17,9 @@ from plant_emulator.profile import Floats
 BLOCK_ROWS = 8192
 GAP_FACTOR = 5  # a step this many times the usual one, in an evenly sampled file, is a gap
 TIME_WORDS = {"time", "t", "x", "timestamp", "datetime", "elapsed", "zeit", "temps", "tiempo"}
+
+Vocabulary = Mapping[str, int]  # words that stand for numbers
+NO_WORDS: Vocabulary = {}
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,16 @@ class Dialect:
     max_gap_s: float | None = None
 
 
-def find_column(table: Table, quantity: Quantity, name: str | int | None, key: str, taken: list[Column]) -> Column:
+def find_column(
+    table: Table, quantity: Quantity, name: str | int | None, key: str, taken: list[Column], guess: bool = True
+) -> Column:
+    """With `guess`, the only column that is left will do, whatever it is called."""
     if name is not None:
         return table.named(name, key)
     free = [column for column in table.columns if column not in taken and not column.is_stamp]
     exact = [column for column in free if column.is_called(quantity.name)]
     likely = [c for c in free if c.unit == quantity.unit or (not c.unit and quantity.words & set(c.words))]
-    return table.only(exact or likely or free, f"could be {quantity.name}", key)
+    return table.only(exact or likely or (free if guess else []), f"could be {quantity.name}", key)
 
 
 def time_columns(table: Table, dialect: Dialect) -> list[Column]:
@@ -76,12 +82,12 @@ def _cell(table: Table, row: Row, column: Column) -> str:
     return cells[column.index]
 
 
-def _numbers(table: Table, rows: list[Row], column: Column, decimal: str) -> Floats:
+def _numbers(table: Table, rows: list[Row], column: Column, decimal: str, words: Vocabulary = NO_WORDS) -> Floats:
     values = array("d")
     for row in rows:
         cell = _cell(table, row, column)
         try:
-            values.append(parse_number(cell, decimal))
+            values.append(words[cell] if cell in words else parse_number(cell, decimal))
         except ValueError as error:
             raise InputError(f"{table.path}, line {row[0]}: '{readings(cell)[0]}' in {column} {error}") from None
     return np.asarray(values)
@@ -123,13 +129,15 @@ class _Clock:
         return elapsed_s.pop()
 
 
-def timed_blocks(table: Table, columns: list[Column], dialect: Dialect) -> Iterator[tuple[Floats, Floats, Floats]]:
+def timed_blocks(
+    table: Table, columns: list[Column], dialect: Dialect, words: Vocabulary = NO_WORDS
+) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Line numbers, times and one row of values for each column, a block at a time."""
     time = time_columns(table, dialect)
     decimal = dialect.decimal or table.decimal(time + columns)
     clock, rows = _Clock(table, time, decimal, dialect.day_first), table.rows()
     while block := list(islice(rows, BLOCK_ROWS)):
-        values = np.array([_numbers(table, block, column, decimal) for column in columns])
+        values = np.array([_numbers(table, block, column, decimal, words) for column in columns])
         yield np.array([line for line, _ in block], dtype=float), clock.times_s(block), values
 
 

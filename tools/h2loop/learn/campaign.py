@@ -1,6 +1,5 @@
 """Runs three detectors through the same trials, and scores them."""
 
-import os
 import signal
 from collections.abc import Callable
 from contextlib import suppress
@@ -55,10 +54,7 @@ class _Tripped(Exception):
 
 
 def score(subject: Subject, trial: Trial, detector: str, calibration: Calibration) -> Outcome:
-    loop = subject.loop.model_copy(
-        update={"controller": subject.loop.controller.model_copy(update={"detector": detector})}
-    )
-    mem = build_memory(loop, calibration, NOWHERE)
+    mem = build_memory(subject.loop.with_controller(detector=detector), calibration, NOWHERE)
     scales, faults = Scales.of(mem), trial.experiment.plant.faults
     tally, outcome = Tally(faults, scales), Outcome(detector, subject.family, trial.kind)
     start_s = faults[0].start_s if faults else inf
@@ -120,7 +116,6 @@ def run_job(job: Job) -> list[Outcome]:
 
 
 def run_campaign(jobs: list[Job], advance: Callable[[float], None]) -> list[Outcome]:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores themselves
     outcomes = []
     with get_context("spawn").Pool(initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)) as pool:
         for result in pool.imap(run_job, jobs):

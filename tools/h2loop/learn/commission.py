@@ -11,7 +11,6 @@ from scipy.ndimage import uniform_filter1d
 from controller import Controller, Settings, SettingsError
 from controller.calibration import CALIBRATION_VERSION
 from controller.learned import ALARM_SAMPLES
-from controller.native import Words
 from h2board.slots import REGULATING
 from h2loop.causes import describe
 from h2loop.errors import CheckFailed, InputError
@@ -26,6 +25,7 @@ from h2loop.records import Columns
 from h2loop.run.loop import simulate
 from h2loop.run.setup import Experiment, plant_of
 from h2loop.run.targets import OverSerial
+from plant_emulator.profile import Floats
 
 THRESHOLD_PER_PEAK = 2  # room for rarer noise than a short run shows, and for drift
 WORST_PEAK = 0.015  # as a share of the highest current; above it the fit is refused
@@ -63,7 +63,7 @@ def _fit_for_use(run: Columns, covering: RangeSection, period_s: float) -> "np.t
     return used
 
 
-def _refusal(residual_a: "np.typing.NDArray[np.float64]", peak_a: float, worst_a: float) -> str:
+def _refusal(residual_a: Floats, peak_a: float, worst_a: float) -> str:
     noise_a = float(np.std(np.diff(residual_a))) / 2**0.5
     cause = (
         f"the readings are too noisy ({noise_a:.2f} A rms from sample to sample): filter the sensors"
@@ -119,18 +119,11 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     return Commissioned(Calibration(**entries), trace, stairs.check_from_s, refusal)
 
 
-def plain_memory(loop: Loop, path: Path) -> Words:
-    """The staircase runs on the plain iP law."""
-    return build_memory(
-        loop.model_copy(update={"controller": loop.controller.model_copy(update={"detector": "none"})}), None, path
-    )
-
-
 def commission_emulated(
     loop: Loop, path: Path, seed: int, duration_s: float = DURATION_S, session: Session | None = None
 ) -> Commissioned:
     """On a healthy plant at its starting temperature. With a session, the tick runs on that board."""
-    mem = plain_memory(loop, path)
+    mem = build_memory(loop.with_controller(detector="none"), None, path)
     scales = Scales.of(mem)
     check_range(loop.range, scales, loop.limits.start_current_a, path)
     stairs = staircase(loop.range, duration_s)

@@ -95,7 +95,7 @@ def fit_recursion(
         lags = np.column_stack([_low_pass(last_a, tau_s, period_s) for tau_s in guess_s * np.exp(stretch)])
         columns = np.vstack([np.hstack([fixed, prepared(lags)]), priors])
         wanted = np.append(rises_a, np.zeros(len(priors)))
-        reduced = np.linalg.qr(np.column_stack([columns, wanted]), mode="r")
+        reduced = np.asarray(np.linalg.qr(np.column_stack([columns, wanted]), mode="r"))
         weights = lsq_linear(reduced[:, :-1], reduced[:, -1], (-np.inf, most), method="bvls").x
         return weights, columns @ weights - wanted
 

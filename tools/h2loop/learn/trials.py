@@ -89,7 +89,7 @@ def _supply(rng: np.random.Generator, duration_s: float, edge_s: float) -> tuple
     while points[-1][0] < duration_s:
         time_s = points[-1][0] + rng.uniform(1, 4)
         if rng.random() < 0.25:
-            before_v, after_v = rng.permutation([25.0, 55.0])
+            before_v, after_v = rng.permutation([25.0, 55.0]).tolist()
             points += [(time_s, before_v), (time_s + edge_s, after_v)]
             steps_s.append(time_s)
         else:

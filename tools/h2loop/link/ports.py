@@ -9,7 +9,7 @@ from mpremote.transport_serial import SerialTransport
 from serial.tools import list_ports
 
 from h2loop.errors import BoardError
-from h2loop.link.session import Session
+from h2loop.link.session import GREETING_S, Session
 
 # Raspberry Pi, MicroPython, Espressif, and the bridges on ESP32 boards: Silicon Labs, WCH, FTDI.
 USB_VENDORS = (0x2E8A, 0xF055, 0x303A, 0x10C4, 0x1A86, 0x0403)
@@ -46,7 +46,7 @@ def open_transport(device: str, read_wait_s: float) -> Iterator[Any]:
 
 
 @contextmanager
-def connect(port: str, name: str | None = None) -> Iterator[Session]:
+def connect(port: str, name: str | None = None, greeting_s: float = GREETING_S) -> Iterator[Session]:
     device = find_port(port)
     with open_transport(device, READ_WAIT_S) as transport:
-        yield Session(transport.serial, name or device)
+        yield Session(transport.serial, name or device, greeting_s=greeting_s)

@@ -37,7 +37,9 @@ class Wire(Protocol):
 
 
 class Session:
-    def __init__(self, wire: Wire, name: str, clock_s: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, wire: Wire, name: str, clock_s: Callable[[], float] = time.monotonic, greeting_s: float = GREETING_S
+    ) -> None:
         self.name = name
         self.clock_s = clock_s
         self.telemetry: deque[bytes] = deque()
@@ -45,7 +47,7 @@ class Session:
         self._wire = wire
         self._deframer = Deframer()
         self._sequence = 0
-        greeting = self.request(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), GREETING_S)
+        greeting = self.request(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
         if tuple(greeting[:2]) != (messages.PROTOCOL_VERSION, IMAGE_VERSION):
             raise BoardError(f"{name}: the firmware is of another version than this h2loop; run `h2loop flash`")
         self.platform = greeting[2:].decode(errors="replace")
@@ -94,4 +96,7 @@ class Session:
     def _silence(self, kind: int) -> str:
         if kind != messages.HELLO:
             return f"the board stopped answering (no reply in {GIVE_UP_S:g} s)"
-        return "no answer from h2loop firmware; check the port, reset the board (mpremote leaves it at the prompt), or run `h2loop flash`"
+        return (
+            "no answer from h2loop firmware; check the port, reset the board (mpremote leaves it at the prompt), "
+            "or run `h2loop flash`"
+        )

@@ -1,1 +1,1 @@
-"""An emulated RP2040 that runs a real MicroPython image. Needs the extra `emulator`."""
+"""An emulated Raspberry Pi Pico that runs real MicroPython. Needs the extra `emulator`."""

@@ -18,7 +18,8 @@ class Envelope:
     def __init__(self) -> None:
         self.names: list[str] = []
         self._width = 1
-        self._waiting = self._low = self._high = np.zeros((0, 0))
+        self._waiting: Floats = np.zeros((0, 0))
+        self._low = self._high = self._waiting
 
     def add(self, block: Columns) -> None:
         if not self.names:

@@ -30,7 +30,7 @@ def _words(code: int) -> str:
 
 
 class TraceWriter:
-    """The columns are those of the first block: a bench knows neither the true current nor the fault."""
+    """Has the first block's columns: a bench knows neither the true current nor the fault, and a replay no state."""
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
@@ -39,9 +39,12 @@ class TraceWriter:
     def add(self, block: Columns) -> None:
         if not self._names:
             self._names = [name for name in FORMATS if name in block]
-            self._file.write(",".join([*self._names, *WORDS]) + "\n")
-        codes = (block["phase"] | block["watch"] << 3 | block["cause"].astype(int) << 8).tolist()
-        words = {code: _words(code) for code in set(codes)}
+            self._file.write(",".join([*self._names, *(WORDS if "phase" in block else ["detector"])]) + "\n")
+        if "phase" in block:
+            codes = (block["phase"] | block["watch"] << 3 | block["cause"].astype(int) << 8).tolist()
+            words = {code: _words(code) for code in set(codes)}
+        else:
+            codes, words = block["watch"].tolist(), WATCHES
         row = ",".join(FORMATS[name] for name in self._names) + ",%s\n"
         columns = [block[name].tolist() for name in self._names]
         self._file.write("".join(map(row.__mod__, zip(*columns, map(words.get, codes), strict=True))))

@@ -1,0 +1,1 @@
+"""The parts of tools/benchmark.py. Tests use them too; the wheel does not hold them."""

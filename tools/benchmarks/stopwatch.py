@@ -1,0 +1,127 @@
+"""Runs recorded cases on the emulated RP2040, one call each, and times them to the cycle."""
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rp2040py.memory_map import RAM_START_ADDRESS
+
+from benchmarks.cases import Case
+from h2board import slots
+from h2loop.rig.pico import Pico
+from h2loop.rig.probes import TIMER_IRQS, TickTimer, tap
+from h2loop.rig.repl import Repl
+
+MARK_OFFSET = 0x14  # SCRATCH2 of the watchdog: a write there is seen from outside at once
+LOAD, START, END = range(3)
+CALL_LOOP = """
+import gc, machine, micropython
+def run(call, memory, io, cases):
+    marks, at, argument = machine.mem32, 0x40058014, 9.5
+    for _ in range(cases):
+        marks[at] = 0
+        current, supply = io[0], io[1]
+        marks[at] = 1
+        result = {call}
+        marks[at] = 2
+        io[2] = result if {locked} else 0
+def run_undisturbed(call):
+    gc.collect()
+    state = machine.disable_irq()
+    if {locked}:
+        micropython.heap_lock()
+    try:
+        run(call, memory, io, {count})
+    finally:
+        if {locked}:
+            micropython.heap_unlock()
+        machine.enable_irq(state)
+run_undisturbed({function})
+"""
+
+
+@dataclass(frozen=True)
+class Called:
+    result: int
+    memory: list[int]
+    took_us: float
+
+
+class Ram:
+    """An array('i') on the board, seen from outside."""
+
+    def __init__(self, pico: Pico, repl: Repl, name: str, words: int) -> None:
+        repl.exec(f"import array, uctypes\n{name} = array.array('i', bytes({4 * words}))")
+        self._sram = pico.chip.sram
+        self._at, self._size = repl.eval(f"uctypes.addressof({name})") - RAM_START_ADDRESS, 4 * words
+
+    def read(self) -> list[int]:
+        return array("i", bytes(self._sram[self._at : self._at + self._size])).tolist()
+
+    def write(self, words: list[int]) -> None:
+        self._sram[self._at : self._at + 4 * len(words)] = array("i", words).tobytes()
+
+
+class Stopwatch:
+    def __init__(self, pico: Pico, repl: Repl) -> None:
+        self._pico, self._repl = pico, repl
+        self._memory, self._io = Ram(pico, repl, "memory", slots.BOARD_WORDS), Ram(pico, repl, "io", 3)
+        self._cases: Iterator[Case] = iter(())
+        self._calls: list[Called] = []
+        self._times_us = [0.0, 0.0, 0.0]
+        tap(pico.chip.watchdog, "write_uint32", self._marked)
+        self._overhead_us = 0.0
+        self._overhead_us = self._run("None", [Case([], 0, 0)], "current", True)[0].took_us
+
+    def _marked(self, offset: int, mark: int) -> None:
+        if offset != MARK_OFFSET:
+            return
+        if mark == LOAD:
+            self._collect()
+            case = next(self._cases)
+            self._memory.write(case.memory)
+            self._io.write([case.current, case.supply])
+        self._times_us[mark] = self._pico.clock_s() * 1e6
+
+    def _collect(self) -> None:
+        if self._times_us[END]:
+            took_us = self._times_us[END] - self._times_us[START] - self._overhead_us
+            self._calls.append(Called(self._io.read()[2], self._memory.read(), round(took_us, 3)))
+            self._times_us[END] = 0.0
+
+    def _run(self, function: str, cases: list[Case], call: str, locked: bool) -> list[Called]:
+        self._cases, self._calls = iter(cases), []
+        self._repl.exec(CALL_LOOP.format(function=function, call=call, locked=locked, count=len(cases)))
+        self._collect()
+        return self._calls
+
+    def time(self, function: str, cases: list[Case]) -> list[Called]:
+        """With the heap locked, and with interrupts off so that every count repeats."""
+        return self._run(function, cases, "call(memory, current, supply)", True)
+
+    def time_float_call(self, function: str, count: int) -> list[float]:
+        """For a peer, which takes one float and needs the heap."""
+        return [call.took_us for call in self._run(function, [Case([], 0, 0)] * count, "call(argument)", False)]
+
+
+def tick_times_us(pico: Pico, repl: Repl, settings: list[int], cases: list[Case]) -> list[float]:
+    """Each case meets the driver's own interrupt, which is also made to find that it has missed a tick."""
+    memory = Ram(pico, repl, "memory", slots.BOARD_WORDS)
+    memory.write(settings)
+    repl.exec("import h2firmware\ndriver = h2firmware.Driver(memory)\ndriver.start_timer()")
+    waiting, timer = iter(cases), TickTimer(pico)
+
+    def load(irq: int, raised: bool) -> None:
+        if raised and irq in TIMER_IRQS and (case := next(waiting, None)):
+            live, words = memory.read(), list(case.memory)
+            for kept in (slice(slots.MAX_LATE_US, slots.SETTINGS_END), slice(slots.DRIVER_SLOTS, slots.LOG)):
+                words[kept] = live[kept]
+            words[slots.TARGET_Q15], words[slots.LEASE] = case.memory[slots.TARGET_Q15], 9
+            words[slots.LAST_US] = live[slots.LAST_US] - 2 * words[slots.PERIOD_US]
+            words[slots.LATE_US], words[slots.MAX_LATE_US] = 0, 10**6
+            memory.write(words)
+            pico.chip.adc.channel_values[:2] = case.current, case.supply
+
+    tap(pico.chip, "set_interrupt", load)
+    pico.wait_for(lambda: len(timer.took_us) > len(cases), 60, 0.01)
+    return timer.took_us[: len(cases)]

@@ -1,0 +1,110 @@
+"""replay and plot."""
+
+import re
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from controller import Controller
+from controller.layout import WATCHING
+from controller.settings import DETECTORS
+from h2loop.commands.inputs import calibration_for
+from h2loop.console import aligned, progress, say, warn
+from h2loop.errors import InputError
+from h2loop.files.atomic import staged
+from h2loop.files.bench import read_loop
+from h2loop.files.log import NEEDED, log_columns
+from h2loop.files.scenario import find_file
+from h2loop.files.sections import Loop
+from h2loop.files.series import Dialect, read_timed, timed_blocks
+from h2loop.files.table import Column, Table
+from h2loop.image import Scales, build_memory, controller_settings
+from h2loop.learn.replay import Alarms, Replay, check_log, resampled
+from h2loop.records import WATCHES, Columns
+from h2loop.run.envelope import Envelope
+from h2loop.run.plot import PLOTTED, save_plot
+from h2loop.run.trace import TraceWriter
+from plant_emulator.profile import Floats
+
+MOST_ALARMS = 10
+
+
+@contextmanager
+def _as_flags() -> Iterator[None]:
+    """The reader's advice names the keys of a scenario. Here those are flags."""
+    try:
+        yield
+    except InputError as error:
+        text = re.sub(r"give ([a-z]+_[a-z_]+|decimal)( =)?", lambda m: "give --" + m[1].replace("_", "-"), str(error))
+        raise InputError(text) from None
+
+
+def _open(args: Namespace, exact: list[str], all_needed: bool) -> tuple[Table, Dialect, dict[str, Column]]:
+    day_first = None if args.day_first is None else args.day_first == "true"
+    table, dialect = Table(args.log), Dialect(args.time_column, args.decimal, day_first, vars(args).get("max_gap_s"))
+    named = {key: getattr(args, f"{key}_column") for key in (*NEEDED, "setpoint")}
+    return table, dialect, log_columns(table, dialect, named, exact, all_needed)
+
+
+def _in_si(columns: dict[str, Column], times_s: Floats, values: Floats) -> Columns:
+    return {"time_s": times_s} | {name: row * c.factor for (name, c), row in zip(columns.items(), values, strict=True)}
+
+
+def plot_command(args: Namespace) -> None:
+    out, envelope = args.out or args.log.with_suffix(".png"), Envelope()
+    if out.suffix.lower() != ".png" or out == args.log:
+        raise InputError(f"{out}: give a name that ends in .png")
+    with _as_flags():
+        table, dialect, columns = _open(args, [*PLOTTED[1:], "detector"], False)
+        words = {word: code for code, word in WATCHES.items()}
+        if (watch := columns.pop("detector", None)) and set(table.sample(watch.index)) <= set(words):
+            columns["watch"] = watch
+        for _, times_s, values in timed_blocks(table, list(columns.values()), dialect, words):
+            envelope.add(_in_si(columns, times_s, values))
+    with staged(out.parent, out.name) as scratch:
+        save_plot(envelope, args.log.name, scratch / out.name)
+    say(f"Saved {out}")
+
+
+def _detector(args: Namespace) -> tuple[Controller, Scales]:
+    path = find_file(str(args.config)) if args.config else Path("the default settings")
+    loop: Loop = read_loop(path) if args.config else Loop()
+    calibration = calibration_for(loop, path, args.calibration)
+    if calibration and not args.config:
+        loop = loop.with_controller(sample_period_s=calibration.sample_period_s)
+    if args.calibration:
+        loop = loop.with_controller(detector="learned")
+    if args.threshold:
+        loop = loop.with_controller(min_fault_a=args.threshold)
+        calibration = calibration and calibration.model_copy(update={"threshold_a": args.threshold})
+    scales = Scales.of(build_memory(loop, calibration, path))
+    return Controller(controller_settings(loop), calibration.model_dump() if calibration else None), scales
+
+
+def replay_command(args: Namespace) -> None:
+    controller, scales = _detector(args)
+    with _as_flags():
+        table, dialect, columns = _open(args, ["measured_a", "setpoint_a", "reference_a"], True)
+        lines, times_s, values = read_timed(table, list(columns.values()), dialect)
+    log = _in_si(columns, times_s, values)
+    for doubt in check_log(log, lines, scales, args.log):
+        warn(doubt)
+    replay, alarms, envelope, watching_s = Replay(controller, scales), Alarms(), Envelope(), 0.0
+    with staged(args.out, "replay.csv", "replay.png") as scratch, progress("Replay", times_s[-1]) as advance:
+        with (scratch / "replay.csv").open("w", encoding="utf-8", newline="") as file:
+            trace = TraceWriter(file)
+            for block in map(replay.add, resampled(log, scales.period_s)):
+                trace.add(block)
+                alarms.add(block)
+                envelope.add({name: block[name] for name in PLOTTED if name in block})
+                watching_s += np.count_nonzero(block["watch"] == WATCHING) * scales.period_s
+                advance(len(block["time_s"]) * scales.period_s)
+        detector = f"{DETECTORS[scales.detector]}, threshold {scales.min_fault_a:.2f} A"
+        save_plot(envelope, f"{args.log.name}, replayed\nDetector: {detector}", scratch / "replay.png")
+    rows = [("Detector", f"{detector}, watching for {watching_s:.1f} of {times_s[-1]:.1f} s")]
+    rows.append(("Alarms", str(len(alarms.found))))
+    rows += [("", f"{a.start_s:.3f} to {a.end_s:.3f} s, up to {a.peak_a:+.2f} A") for a in alarms.found[:MOST_ALARMS]]
+    say(aligned([*rows, ("Saved", f"{args.out / 'replay.csv'}, {args.out / 'replay.png'}")]))

@@ -1,0 +1,77 @@
+"""sim and hil."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from h2loop.commands.inputs import calibration_for
+from h2loop.console import aligned, progress, say
+from h2loop.errors import CheckFailed
+from h2loop.files.calibration import Calibration
+from h2loop.files.scenario import Scenario, find_file, read_scenario
+from h2loop.image import Scales, build_memory
+from h2loop.link.local import connect_locally
+from h2loop.link.ports import connect
+from h2loop.records import Columns
+from h2loop.run.loop import Sink, run_loop
+from h2loop.run.results import FILES, record_run
+from h2loop.run.setup import Experiment, experiment_of
+from h2loop.run.summary import Tally
+from h2loop.run.targets import InProcess, OverSerial, Target
+from h2loop.run.verdict import verdict_rows
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that can be wrong with the input is found in `Job.of`, before a board is touched."""
+
+    path: Path
+    scenario: Scenario
+    experiment: Experiment
+    calibration: Calibration | None
+    folder: Path
+
+    @classmethod
+    def of(cls, args: Namespace) -> "Job":
+        path = find_file(args.scenario)
+        scenario = read_scenario(path)
+        experiment = experiment_of(scenario, path)
+        return cls(path, scenario, experiment, calibration_for(scenario, path, args.calibration), args.out)
+
+    def report(self, run: Callable[[Sink], None], scales: Scales, ran_on: str) -> None:
+        title, expect = self.scenario.title or self.path.stem, self.scenario.expect
+        with progress(title, self.scenario.duration_s) as advance:
+
+            def run_with_bar(sink: Sink) -> None:
+                def counted(block: Columns) -> None:
+                    sink(block)
+                    advance(len(block["time_s"]) * scales.period_s)
+
+                run(counted)
+
+            tally = Tally(self.experiment.plant.faults, scales)
+            summary = record_run(run_with_bar, tally, expect, title, ran_on, self.folder)
+        say(title, "bold")
+        say(aligned([*verdict_rows(summary), ("Saved", ", ".join(str(self.folder / name) for name in FILES))]))
+        if summary["unmet"]:
+            raise CheckFailed("FAILED: expected " + "; ".join(summary["unmet"]))
+        if expect:
+            say("PASSED", "green")
+
+
+def _run(job: Job, target: Target, scales: Scales) -> None:
+    job.report(lambda sink: run_loop(job.experiment, target, scales, sink), scales, target.name)
+
+
+def sim_command(args: Namespace) -> None:
+    job = Job.of(args)
+    mem = build_memory(job.scenario, job.calibration, job.path)
+    _run(job, InProcess(mem), Scales.of(mem))
+
+
+def hil_command(args: Namespace) -> None:
+    job = Job.of(args)
+    mem = build_memory(job.scenario, job.calibration, job.path)
+    with connect(args.port) if args.port else connect_locally() as session:
+        _run(job, OverSerial(session, mem), Scales.of(mem))

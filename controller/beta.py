@@ -32,6 +32,7 @@ from controller.layout import (
     SATURATION_SAMPLES,
     SETTLE_SAMPLES,
     SUPPLY_MOVING,
+    SUSPICION,
     UNSETTLED,
     WATCH,
     WATCHING,
@@ -41,6 +42,7 @@ from controller.native import Words, clamp, magnitude, viper
 LATCH_SHIFT = 8  # beta_i comes from averages over 256 samples
 LATCH_MIN = 128  # a smaller current or drive would give beta_i to no better than 1 %
 SUPPLY_CALM_SAMPLES = 256
+JUMP_SAMPLES = 2  # in a row with twice the threshold; a power of two
 
 
 @viper
@@ -108,13 +110,21 @@ def without_fault(mem: Words, current_q15: int) -> int:
 
 
 @viper
-def judge_residual(mem: Words, estimate_q15: int) -> None:
+def is_jump(mem: Words, residual_q15: int) -> bool:
+    """On a real stack the loop soon hides most of a fault from beta, so its first moments must count unfiltered."""
+    streak = mem[SUSPICION] + 1 if magnitude(residual_q15) >> 1 > mem[MIN_FAULT_Q15] else 0
+    mem[SUSPICION] = streak & (JUMP_SAMPLES - 1)
+    return streak == JUMP_SAMPLES
+
+
+@viper
+def judge_residual(mem: Words, current_q15: int, estimate_q15: int) -> None:
     """The threshold: |r| > rho."""
     mem[WATCH] = WATCHING
     if magnitude(estimate_q15) > mem[MIN_FAULT_Q15]:
         raise_alarm(mem)
     elif mem[FAULT]:
-        await_recovery(mem, estimate_q15)
+        await_recovery(mem, current_q15, estimate_q15)
 
 
 @viper
@@ -127,10 +137,15 @@ def check_against_beta(mem: Words, current_q15: int, supply_q15: int, reference_
     mem[WATCH] = BLIND
     # While f_hat is not updated, the guarded detector goes on using the last one.
     if mem[LATCHED_DRIVE_Q16] and mem[SUPPLY_MOVING] == 0:
-        estimate_q15 = estimate_fault(mem, beta_residual(mem, current_q15, drive_q16))
+        residual_q15 = beta_residual(mem, current_q15, drive_q16)
+        if mem[DETECTOR] == GUARDED and mem[FAULT] == 0:
+            jumped = is_jump(mem, residual_q15)
+            if jumped:
+                mem[ESTIMATE_Q23] = residual_q15 << 8
+        estimate_q15 = estimate_fault(mem, residual_q15)
         mem[RESIDUAL_Q15] = estimate_q15
         if mem[UNSETTLED] == 0:
-            judge_residual(mem, estimate_q15)
+            judge_residual(mem, current_q15, estimate_q15)
     corrected_q15 = without_fault(mem, current_q15)
     if mem[LATCHED_DRIVE_Q16] == 0:
         latch_beta(mem, corrected_q15, drive_q16)

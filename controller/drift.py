@@ -16,6 +16,7 @@ from controller.layout import (
     EXCURSION_Q10,
     MIN_FAULT_Q15,
     POSITION_GAIN,
+    TILT_LESSON_Q29,
     UNPROVEN_Q29,
     USUAL_POSITION_Q28,
 )
@@ -60,10 +61,19 @@ def learn_level(mem: Words, estimate_q15: int) -> None:
 
 
 @viper
-def learn_tilt(mem: Words, estimate_q15: int) -> None:
+def weigh_tilt(mem: Words, estimate_q15: int) -> None:
+    """A tilt carries an error to other currents, so it learns nothing from a residual that may be a fault's start."""
+    quarter_q15 = mem[MIN_FAULT_Q15] >> 2
+    change_q29 = 0
+    if magnitude(estimate_q15) < quarter_q15 + mem[DOUBT_Q15]:
+        change_q29 = lesson(mem, estimate_q15, mem[DOUBT_Q15] > quarter_q15)
+    mem[TILT_LESSON_Q29] = change_q29
+
+
+@viper
+def learn_tilt(mem: Words) -> None:
     """Turn the correction about the usual current, where it is already right."""
-    change_q29 = lesson(mem, estimate_q15, mem[DOUBT_Q15] << 2 > mem[MIN_FAULT_Q15])
-    change_q29 = (change_q29 * mem[EXCURSION_Q10]) >> 8
+    change_q29 = (mem[TILT_LESSON_Q29] * mem[EXCURSION_Q10]) >> 8
     shift_drift(mem, DRIFT_TILT_Q29, change_q29)
     shift_drift(mem, DRIFT_LEVEL_Q29, 0 - (((change_q29 >> 2) * (mem[USUAL_POSITION_Q28] >> 18)) >> 8))
 

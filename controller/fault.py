@@ -1,6 +1,14 @@
 """What all detectors share: the fault estimate, and the end of an alarm."""
 
-from controller.layout import CALM, ESTIMATE_Q23, ESTIMATE_SHIFT, FAULT, MIN_FAULT_Q15, RECOVERY_SAMPLES
+from controller.layout import (
+    CALM,
+    CALM_READING_Q15,
+    ESTIMATE_Q23,
+    ESTIMATE_SHIFT,
+    FAULT,
+    MIN_FAULT_Q15,
+    RECOVERY_SAMPLES,
+)
 from controller.native import Words, magnitude, viper
 
 
@@ -20,11 +28,13 @@ def raise_alarm(mem: Words) -> None:
 
 
 @viper
-def await_recovery(mem: Words, estimate_q15: int) -> None:
+def await_recovery(mem: Words, current_q15: int, estimate_q15: int) -> None:
     """End the alarm once f_hat has stayed under half the threshold, so that it cannot chatter."""
     if magnitude(estimate_q15) << 1 > mem[MIN_FAULT_Q15]:
         mem[CALM] = 0
-    elif mem[CALM] < mem[RECOVERY_SAMPLES]:
+    # A reading that is stuck on the setpoint looks well too, so only one that flickers counts.
+    elif current_q15 != mem[CALM_READING_Q15]:
+        mem[CALM_READING_Q15] = current_q15
         mem[CALM] += 1
-    else:
-        mem[FAULT] = 0
+        if mem[CALM] > mem[RECOVERY_SAMPLES]:
+            mem[FAULT] = 0

@@ -49,7 +49,7 @@ SUPPLY_SLOPE_Q15 = 20  # change over the last sample; +-32767
 LAST_DRIVE_Q16 = 21
 JOLT_Q15 = 22  # threshold margin after a jump of the supply; 0 to 65535
 SUSPICION = 23  # 0 to ALARM_SAMPLES
-CALM = 24  # samples in a row for which a flagged sensor looked well
+CALM = 24  # samples for which a flagged sensor has looked well
 TURN = 25  # which slow task is next
 SLOW_PULL = 26  # the slow lags' and the drift's share of the prediction sum
 DOUBT_Q15 = 27  # threshold margin for drift that was not seen at this current; under 2^15
@@ -64,18 +64,21 @@ ALLOWANCE_Q29 = 35  # what is left of START_DRIFT_Q29
 DRIFT_MAX_Q29 = 1 << 27
 USUAL_POSITION_Q28 = 36  # where in the calibrated range the reference has lately been; 0 to 2^28
 EXCURSION_Q10 = 37  # how far it is from there now; +-1024
+TILT_LESSON_Q29 = 38  # +-2^19
 
 # --- State of the paper's detector.
-LATCHED_CURRENT_Q15 = 38  # these two give beta_i; both are 0 until it is latched
-LATCHED_DRIVE_Q16 = 39
-MEAN_CURRENT_Q23 = 40
-MEAN_DRIVE_Q24 = 41
-MEAN_SUPPLY_Q23 = 42
-ANCHOR_Q15 = 43  # the reference when it last moved
-UNSETTLED = 44  # samples until steady state
-SUPPLY_MOVING = 45  # samples until the supply counts as calm
+LATCHED_CURRENT_Q15 = 39  # these two give beta_i; both are 0 until it is latched
+LATCHED_DRIVE_Q16 = 40
+MEAN_CURRENT_Q23 = 41
+MEAN_DRIVE_Q24 = 42
+MEAN_SUPPLY_Q23 = 43
+ANCHOR_Q15 = 44  # the reference when it last moved
+UNSETTLED = 45  # samples until steady state
+SUPPLY_MOVING = 46  # samples until the supply counts as calm
 
-RING = 46  # WINDOW_MAX samples of -F / alpha
+CALM_READING_Q15 = 47  # of either detector: the reading that last counted towards CALM
+
+RING = 48  # WINDOW_MAX samples of -F / alpha
 
 # --- Settings: written once, by settings.py. Boards store them in this order.
 SETTINGS = RING + WINDOW_MAX

@@ -50,7 +50,7 @@ def follow_outside_range(mem: Words, current_q15: int, virtual_q15: int) -> int:
 
 
 @viper
-def weigh_evidence(mem: Words, residual_q15: int, estimate_q15: int) -> None:
+def weigh_evidence(mem: Words, current_q15: int, residual_q15: int, estimate_q15: int) -> None:
     if magnitude(residual_q15) > mem[MIN_FAULT_Q15] + mem[MARGIN_Q15]:
         if mem[SUSPICION] < ALARM_SAMPLES - 1:
             mem[SUSPICION] += 1
@@ -59,7 +59,7 @@ def weigh_evidence(mem: Words, residual_q15: int, estimate_q15: int) -> None:
     elif mem[SUSPICION]:
         mem[SUSPICION] -= 1
     elif mem[FAULT]:
-        await_recovery(mem, estimate_q15)
+        await_recovery(mem, current_q15, estimate_q15)
 
 
 @viper
@@ -75,7 +75,7 @@ def check_against_virtual(mem: Words, current_q15: int, supply_q15: int, referen
     mem[RESIDUAL_Q15] = residual_q15
     estimate_q15 = estimate_fault(mem, residual_q15)
     if mem[WATCH] == WATCHING:
-        weigh_evidence(mem, residual_q15, estimate_q15)
+        weigh_evidence(mem, current_q15, residual_q15, estimate_q15)
     # The stand-in starts with the first suspect sample, so a jump never reaches the F window.
     if mem[ACCOMMODATE] and mem[FAULT] | mem[SUSPICION]:
         return virtual_q15

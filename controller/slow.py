@@ -1,6 +1,6 @@
 """The slow tasks: drift tracking, and the virtual sensor's slow lags. Without a calibration only drift is left."""
 
-from controller.drift import drift_at, learn_level, learn_tilt, settle_doubt, weigh_doubt
+from controller.drift import drift_at, learn_level, learn_tilt, settle_doubt, weigh_doubt, weigh_tilt
 from controller.layout import (
     DRIFT_WEIGHT,
     ESTIMATE_Q23,
@@ -40,12 +40,15 @@ def run_slow_task(mem: Words) -> None:
     if turn & 4:
         # A fault must never be learned, nor anything outside the calibrated range.
         if (mem[FAULT] | mem[SUSPICION]) == 0 and mem[WATCH] == WATCHING:
+            estimate_q15 = mem[ESTIMATE_Q23] >> 8
             if turn == 4:
-                learn_tilt(mem, mem[ESTIMATE_Q23] >> 8)
+                learn_level(mem, estimate_q15)
             elif turn == 5:
-                learn_level(mem, mem[ESTIMATE_Q23] >> 8)
+                weigh_tilt(mem, estimate_q15)
             elif turn == 6:
                 settle_doubt(mem)
+            else:
+                learn_tilt(mem)
     elif turn == 0:
         sum_slow_pull(mem)
     elif turn == 1:

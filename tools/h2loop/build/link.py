@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 from h2loop.build.inline import BuildError, Inliner, body_of
-from h2loop.build.tidy import merge_copies, shorten_tests
+from h2loop.build.tidy import add_far_pointer, merge_copies, shorten_tests
 
 Flavour = Literal["viper32", "viper64", "plain"]
 
@@ -145,6 +145,8 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
     function.decorator_list = [ast.Name("micropython.viper")]
     if flavour == "viper64":
         _SignExtend(words).visit(function)
+    else:
+        add_far_pointer(function)
     return function
 
 

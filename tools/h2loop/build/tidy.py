@@ -4,6 +4,8 @@ import ast
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+NEAR_WORDS = 32
+
 
 def _names(nodes: Iterable[ast.AST]) -> list[ast.Name]:
     return [name for node in nodes for name in ast.walk(node) if isinstance(name, ast.Name)]
@@ -65,3 +67,27 @@ def shorten_tests(function: ast.FunctionDef) -> None:
     for node in ast.walk(function):
         if isinstance(node, ast.If | ast.While):
             node.test = _as_truth(node.test)
+
+
+def add_far_pointer(function: ast.FunctionDef) -> None:
+    """Thumb reaches only NEAR_WORDS past a pointer in one instruction, and viper keeps two arguments in registers.
+
+    So the second argument is moved aside, and its register points at the busiest stretch of the first one's words.
+    """
+    if [ast.unparse(argument.annotation or function) for argument in function.args.args[:2]] != ["ptr32", "int"]:
+        return
+    pointer, spare = function.args.args[0].arg, function.args.args[1]
+    far = [
+        (node, node.slice.value)
+        for node in ast.walk(function)
+        if isinstance(node, ast.Subscript) and ast.unparse(node.value) == pointer
+        if isinstance(node.slice, ast.Constant) and isinstance(node.slice.value, int) and node.slice.value >= NEAR_WORDS
+    ]
+    if len(far) < NEAR_WORDS:
+        return
+    base = max((first for _, first in far), key=lambda first: sum(0 <= at - first < NEAR_WORDS for _, at in far))
+    for node, at in far:
+        if 0 <= at - base < NEAR_WORDS:
+            node.value, node.slice = ast.parse("ptr32(far)", mode="eval").body, ast.Constant(at - base)
+    function.body[:0] = ast.parse(f"{spare.arg} = far\nfar = int({pointer}) + {4 * base}").body
+    spare.arg = "far"

@@ -117,7 +117,7 @@ def healthy_trial(subject: Subject, number: int, duration_s: float) -> Trial:
     hold_s = min(WARM_UP_S, duration_s / 2) if number % 3 == 2 else SETTLED_S
     edge_s = 0.0 if subject.loop.limits == OPEN_LIMITS else EDGE_S
     trial = _trial(subject, "healthy", rng, hold_s, duration_s, edge_s)
-    return _with_plant(trial, warming=Profile.of([[0, 0], [WARM_UP_S, WARM_UP_K]]))
+    return _with_plant(trial, warming=Profile.of([[0.0, 0.0], [WARM_UP_S, WARM_UP_K]]))
 
 
 def fault_trial(subject: Subject, number: int) -> Trial:

@@ -31,7 +31,7 @@ def unix_architecture() -> str | None:
 
 @contextmanager
 def unix_port(
-    program: str = f"{FIRMWARE_MODULE}.run(None, {READ_CHUNK})",
+    program: str = f"{FIRMWARE_MODULE}.run(None, {READ_CHUNK})", blocking: bool = False
 ) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
     """Yields the device of a pty with the firmware behind it, and the firmware's process."""
     import tty  # not on Windows
@@ -40,7 +40,7 @@ def unix_port(
     compiled = compile_mpy(firmware_source(None, architecture), FIRMWARE_MODULE, architecture)
     board_end, host_end = os.openpty()
     tty.setraw(host_end)
-    os.set_blocking(board_end, False)  # so that the firmware can ask for more than has arrived
+    os.set_blocking(board_end, blocking)  # the firmware asks for more than has arrived
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, f"{FIRMWARE_MODULE}.mpy").write_bytes(compiled)
         command = [sys.executable, "-m", "micropython_unix", "-c", f"import {FIRMWARE_MODULE}\n{program}"]

@@ -1,0 +1,80 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from h2loop.errors import CheckFailed
+from h2loop.files.sections import Loop
+from h2loop.image import Scales, build_memory
+from h2loop.learn.commission import accepted, learn
+from h2loop.learn.staircase import staircase, supply_sweep
+from h2loop.run.loop import simulate
+from h2loop.run.setup import Experiment, plant_of
+from plant_emulator.sensors import Fault
+from support.needs import outside_data
+from support.runs import HERE, SHORT
+
+STACK = SHORT + '[plant]\nmodel = "stack"\n'
+
+
+def test_it_writes_a_calibration_that_keeps_its_promise(h2loop):
+    Path("s.toml").write_text(STACK)
+    status, text = h2loop("commission", "s.toml", "--out", "stack.json")
+    made = json.loads(Path("stack.json").read_text())
+    assert (status, made["version"], made["current_range_a"]) == (0, 1, [5, 30])
+    assert f"faults of {made['smallest_fault_a']:g} A" in text
+    assert made["smallest_fault_a"] <= 1
+    assert Path("stack.png").read_bytes().startswith(b"\x89PNG")
+    for sign in "+-":
+        Path("f.toml").write_text(
+            STACK.replace("duration_s = 1", "duration_s = 4").replace("[[0, 10]]", "[[0, 30], [2, 5]]")
+            + f'[[fault]]\nkind = "bias"\nstart_s = 2.1\namount = {sign}{made["smallest_fault_a"]}\n'
+            + "[expect]\nmax_false_alarms = 0\nmax_detection_delay_s = 0.02\n"
+        )
+        assert h2loop("sim", "f.toml", "--calibration", "stack.json")[0] == 0
+
+
+def test_a_noisy_sensor_is_refused_and_the_earlier_calibration_is_kept(h2loop):
+    Path("s.toml").write_text(STACK + "current_noise_a = 0.3\n")
+    Path("stack.json").write_text("earlier")
+    status, text = h2loop("commission", "s.toml", "--out", "stack.json")
+    assert status == 1
+    assert "too noisy" in text
+    assert Path("stack.json").read_text() == "earlier"
+    assert Path("stack.refused.png").exists()
+
+
+def test_a_staircase_that_trips_is_refused_with_the_trip(h2loop):
+    Path("s.toml").write_text(STACK + "[limits]\nmax_output_v = 6.5\n")
+    status, text = h2loop("commission", "s.toml", "--out", "stack.json", "--duration", 20)
+    assert (status, "output_limit" in text, Path("stack.json").exists()) == (1, True, False)
+
+
+def test_a_sensor_that_goes_wrong_only_in_the_check_is_refused():
+    loop = Loop(plant={"model": "stack"}, controller={"detector": "none"})
+    mem, stairs = build_memory(loop, None, HERE), staircase(loop.range)
+    plant = replace(plant_of(loop, HERE, supply_sweep(loop.range, 80)), faults=(Fault("bias", 65, amount=1),))
+    run = simulate(Experiment(plant, stairs.setpoint, 80000), mem)
+    del run["current_a"], run["fault_a"]  # the fit may not see them
+    with pytest.raises(CheckFailed, match="faulty sensor"):
+        accepted(learn(run, stairs, loop.range, Scales.of(mem), "a test"))
+
+
+def test_the_staircase_stays_within_the_range():
+    covering = Loop(range={"min_current_a": 8, "max_current_a": 12}).range
+    currents_a = staircase(covering).setpoint.held(np.arange(0, 80, 0.01))
+    assert (currents_a.min(), currents_a.max()) == (8, 12)
+
+
+def test_a_slice_of_the_campaign_meets_every_target(h2loop):
+    status, text = h2loop("campaign", "--seed", 11, "--plants", 3, "--hours", 0.04, "--faults", 7)
+    assert (status, text.count(": met")) == (0, 10), text
+    assert all(name in text for name in ("plain iP", "paper's detector", "learned"))
+
+
+def test_a_measured_curve_can_be_commissioned(h2loop):
+    Path("s.toml").write_text(STACK + f"polarization_file = '{outside_data('lut_pem_polarization.csv')}'\n")
+    assert h2loop("commission", "s.toml", "--out", "stack.json")[0] == 0
+    assert json.loads(Path("stack.json").read_text())["smallest_fault_a"] <= 1

@@ -1,0 +1,55 @@
+"""The default detector, without a calibration, on a realistic stack."""
+
+import pytest
+
+from support.runs import Run, fault
+
+STEP = [(0, 10), (32, 15)]
+
+
+def test_a_healthy_step_ends_on_its_setpoint_and_beta_is_latched_again():
+    run = Run(75, steps=STEP, model="stack", faults=[fault("bias", 70, 2)])
+    assert run.summary["false_alarms"] == 0
+    assert run.between(65, 70).mean() == pytest.approx(15, abs=0.02)
+    assert run.summary["detection_delay_s"] < 0.02
+    assert run.between(72, 75).mean() == pytest.approx(15, abs=0.15)
+
+
+def test_the_papers_own_detector_invents_a_fault_in_that_step():
+    run = Run(70, steps=STEP, model="stack", controller={"detector": "paper"})
+    assert run.summary["false_alarms"] > 0
+    assert run.summary["max_current_a"] > 20
+
+
+def test_a_known_correction_is_kept_through_a_transient():
+    run = Run(40, steps=[(0, 10), (34, 20)], model="stack", faults=[fault("bias", 30, 2)])
+    assert run.between(35, 40).mean() == pytest.approx(20, abs=0.2)
+    assert run.between(35, 40, "measured_a").mean() == pytest.approx(22, abs=0.2)
+
+
+def test_neither_a_wandering_supply_nor_a_warm_up_is_a_fault():
+    supply = [(30, 40), (31, 25), (33, 55), (33.05, 30), (60, 50)]
+    run = Run(150, steps=[(0, 25)], supply=supply, model="stack", plant={"warming": [[0, 0], [1200, 30]]})
+    assert run.summary["watching_s"] > 110
+    assert run.summary["false_alarms"] == 0
+
+
+def test_the_allowance_for_a_cold_start_runs_out():
+    # While it lasts, drift is followed at any speed. Were it to last, this sensor would never be caught.
+    run = Run(90, faults=[fault("drift", 70, 0.1)], controller={"start_drift_a": 1})
+    assert run.summary["detection_delay_s"] < 10
+
+
+@pytest.mark.parametrize("current_a", [5, 28])
+@pytest.mark.parametrize("fault_a", [1.2, -2])
+def test_a_jump_is_caught_before_the_loop_can_hide_it(current_a, fault_a):
+    run = Run(33, steps=[(0, current_a)], model="stack", faults=[fault("bias", 30, fault_a)])
+    assert run.summary["detection_delay_s"] < 0.005
+    assert run.between(32, 33).mean() == pytest.approx(current_a, abs=0.15)
+
+
+@pytest.mark.parametrize("model", ["paper", "stack"])
+def test_supply_steps_too_small_to_close_the_gate_are_no_jump_of_the_sensor(model):
+    volts = [40 + 0.1 * n * (n % 2) for n in range(24)]
+    supply = [(30.0005 + n / 2, v) for n in range(23) for v in volts[n : n + 2]]
+    assert Run(43, steps=[(0, 35)], supply=supply, model=model).summary["false_alarms"] == 0

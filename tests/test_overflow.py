@@ -1,0 +1,147 @@
+"""Viper wraps silently and checks no divisor or index. So here every operation of the linked code is checked."""
+
+import ast
+import operator
+from functools import cache
+
+import pytest
+from hypothesis import given, reject, settings
+from hypothesis import strategies as st
+
+from benchmarks.cases import recorded
+from controller.layout import (
+    ALLOWANCE_Q29,
+    DRIFT_LEVEL_Q29,
+    DRIFT_MAX_Q29,
+    DRIFT_TILT_Q29,
+    LAGS_Q29,
+    LATCHED_CURRENT_Q15,
+    LATCHED_DRIVE_Q16,
+    SETPOINT_Q15,
+    UNPROVEN_Q29,
+    USUAL_POSITION_Q28,
+)
+from h2board import slots
+from h2board.sequence import arm
+from h2loop.build.link import link
+from h2loop.errors import InputError
+from h2loop.files.sections import Loop
+from h2loop.image import build_memory
+from support.runs import HERE
+from support.strategies import controllers, decades, histories
+
+OPERATORS = {
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "Mult": operator.mul,
+    "FloorDiv": operator.floordiv,
+    "LShift": operator.lshift,
+    "RShift": operator.rshift,
+    "BitAnd": operator.and_,
+    "BitOr": operator.or_,
+    "BitXor": operator.xor,
+}
+
+
+def operate(name, left, right):
+    assert type(left) is type(right) is int, "not an integer"
+    assert "Shift" not in name or 0 <= right < 32
+    result = OPERATORS[name](left, right)
+    assert -(2**31) <= result < 2**31, "left 32 bits"
+    return result
+
+
+class Checked(ast.NodeTransformer):
+    def visit_BinOp(self, node):
+        self.generic_visit(node)
+        return ast.Call(ast.Name("operate"), [ast.Constant(type(node.op).__name__), node.left, node.right], [])
+
+    def visit_AugAssign(self, node):
+        return ast.Assign([node.target], self.visit(ast.BinOp(node.target, node.op, node.value)), lineno=0)
+
+
+class Memory(dict):
+    """Unlike a list, it has no negative indices."""
+
+    def __setitem__(self, slot, value):
+        assert slot in self
+        super().__setitem__(slot, value)
+
+
+def checked_source(source, name):
+    namespace = {"operate": operate}
+    exec(ast.unparse(Checked().visit(ast.parse(source))), namespace)
+    return namespace[name]
+
+
+@cache
+def checked(module, name):
+    return checked_source(link([module], [name], "plain"), name)
+
+
+def test_the_check_itself_notices():
+    function = checked_source("def f(x):\n x *= 2\n return x >> 8", "f")
+    with pytest.raises(AssertionError, match="left 32 bits"):
+        function(2**30)
+
+
+drift = st.sampled_from([0, DRIFT_MAX_Q29, -DRIFT_MAX_Q29])
+# States that would take hours to reach, at the bounds that layout.py gives.
+aged = st.fixed_dictionaries(
+    {DRIFT_LEVEL_Q29: drift, DRIFT_TILT_Q29: drift, UNPROVEN_Q29: drift},
+    optional={
+        ALLOWANCE_Q29: st.just(DRIFT_MAX_Q29),
+        USUAL_POSITION_Q28: st.just(2**28),
+        LATCHED_CURRENT_Q15: st.just(32767),
+        LATCHED_DRIVE_Q16: st.sampled_from([128, 65535]),
+        LAGS_Q29 + 2: st.sampled_from([32767 << 14, -32767 << 14]),
+        LAGS_Q29 + 3: st.sampled_from([32767 << 14, -32767 << 14]),
+    },
+)
+
+
+@settings(max_examples=250)
+@given(controllers(), histories, aged)
+def test_no_intermediate_of_the_step_leaves_32_bits(control, history, state):
+    control.reset(0, 0)
+    mem, step = Memory(enumerate(control.memory)), checked("controller.update", "step")
+    mem.update(state)
+    for current_q15, supply_q15, mem[SETPOINT_Q15] in history:
+        assert 0 <= step(mem, current_q15, supply_q15) < 65536
+
+
+def test_no_intermediate_of_the_tick_leaves_32_bits_on_any_recorded_path():
+    for case in recorded()[0]:
+        outputs = checked("h2board.tick", "tick")(Memory(enumerate(case.memory)), case.current, case.supply)
+        assert 0 <= outputs < 2**30  # a larger result would be boxed
+
+
+@given(decades(0.1, 1000), st.sampled_from([1, -1]), st.floats(0.1, 3.2), decades(0.1, 600), st.floats(-1, 1.6))
+def test_any_count_of_any_accepted_sensor_is_within_the_steps_range(a_per_v, sign, zero_v, v_per_v, supply_zero_v):
+    amps, volts = a_per_v / 2000, v_per_v / 100
+    sensors = {"current_a_per_v": sign * a_per_v, "current_zero_v": zero_v}
+    sensors |= {"supply_v_per_v": v_per_v, "supply_zero_v": supply_zero_v}
+    limits = {"over_current_a": 100 * amps, "max_setpoint_a": 50 * amps, "reverse_current_a": amps}
+    limits |= {"start_current_a": 30 * amps, "zero_tolerance_a": amps}
+    limits |= {"over_voltage_v": 100 * volts, "resume_supply_v": 2 * volts, "pause_supply_v": volts}
+    tuning = {"alpha": 1500 * a_per_v, "feed_forward": False, "min_fault_a": a_per_v / 10, "max_drift_a_per_s": 0}
+    try:
+        mem = build_memory(Loop(sensors=sensors, limits=limits, controller=tuning), None, HERE)
+    except InputError:
+        reject()
+    mem = Memory(enumerate(mem))
+    for count in (0, 4095):
+        assert -32767 <= checked("h2board.tick", "current_of")(mem, count) <= 32767
+        assert 0 <= checked("h2board.tick", "supply_of")(mem, count) <= 32767
+        arm(mem)
+        assert checked("h2board.tick", "tick")(mem, count, count) == 0
+
+
+@given(st.lists(st.sampled_from([0, 1, slots.WRAP]) | st.integers(0, slots.WRAP), max_size=12), st.booleans())
+def test_no_timestamps_overflow_or_divide_by_zero(times_us, armed):
+    mem = Memory(enumerate(build_memory(Loop(), None, HERE)))
+    mem[slots.MAX_LATE_US] = 50000
+    for now_us in times_us + times_us[-1:]:  # the last two are identical
+        mem[slots.PHASE] = slots.PAUSED if armed and not mem[slots.CAUSE] else slots.OFF
+        checked("h2board.protection", "keep_time")(mem, now_us)
+        assert 0 <= mem[slots.MISSED] <= slots.WRAP

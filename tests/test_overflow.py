@@ -110,6 +110,7 @@ def test_no_intermediate_of_the_step_leaves_32_bits(control, history, state):
         assert 0 <= step(mem, current_q15, supply_q15) < 65536
 
 
+@pytest.mark.xdist_group("exact")  # which records the same cases
 def test_no_intermediate_of_the_tick_leaves_32_bits_on_any_recorded_path():
     for case in recorded()[0]:
         outputs = checked("h2board.tick", "tick")(Memory(enumerate(case.memory)), case.current, case.supply)

@@ -9,7 +9,9 @@ from itertools import count, product
 from pathlib import Path
 from typing import Any
 
+from controller.layout import JOLT_GAIN_Q10, JOLT_Q15
 from controller.native import Words
+from controller.virtual import JOLT_MAX_Q15
 from h2board.slots import PHASE, STARTING, TARGET_Q15
 from h2board.tick import current_of, supply_of
 from h2loop.build.link import link
@@ -25,7 +27,7 @@ WILD_EVERY = 5  # from so many states, one is also given readings that no plant 
 # A start, steps, a sag into the duty limit, a jump of the supply, a cloud, and a setpoint out of range.
 EVENTFUL: dict[str, Any] = {
     "duration_s": 7.5,
-    "setpoint": {"steps": [[0, 10], [3.2, 28], [4.6, 3], [5, 12], [7.2, 0]]},
+    "setpoint": {"steps": [[0, 1.5], [0.12, 10], [3.2, 28], [4.6, 3], [5, 12], [7.2, 0]]},
     "supply": {
         "points": [[0, 40], [2.8, 40], [2.8, 44], [3.8, 44], [3.9, 24], [4.4, 24], [5.4, 40], [5.5, 15], [5.8, 40]]
     },
@@ -33,6 +35,7 @@ EVENTFUL: dict[str, Any] = {
 FAULTS: list[list[dict[str, Any]]] = [
     [{"kind": "bias", "start_s": 1.0, "end_s": 1.4, "amount": 2}, {"kind": "bias", "start_s": 4.5, "amount": -1.5}],
     [{"kind": "gain", "start_s": 1.0, "amount": 0}],
+    [{"kind": "bias", "start_s": 2.5, "amount": 3}],
     [{"kind": "stuck", "start_s": 3.0}],
     [{"kind": "short", "start_s": 1.0}],
     [{"kind": "open", "start_s": 0.0}],
@@ -42,7 +45,7 @@ LOOPS: list[dict[str, Any]] = [
     *({"controller": {"detector": name}} for name in ("none", "paper", "guarded", "learned")),
     {"controller": {"detector": "learned", "start_drift_a": 1.0, "feed_forward": False}},
     {"controller": {"detector": "learned", "on_fault": "report", "window": 64}},
-    {"controller": {"detector": "guarded", "on_fault": "stop", "window": 4}},
+    {"controller": {"detector": "guarded", "on_fault": "stop", "settle_s": 1.9, "min_fault_a": 1.0}},
     {"controller": {"detector": "guarded"}, "limits": {"max_correction_a": 1.0, "max_output_v": 6.0}},
 ]
 
@@ -102,6 +105,9 @@ class _Recorder(InProcess):
             self._steps.offer(mem, current_of(mem, current_count), supply_of(mem, supply_count))
             if rng.randrange(WILD_EVERY) == 0:
                 wild = [rng.choice((0, 4095, given, rng.randrange(4096))) for given in (current_count, supply_count)]
+                if rng.randrange(4) == 0:  # as with a converter that answers the supply far more strongly
+                    mem = list(mem)
+                    mem[JOLT_Q15], mem[JOLT_GAIN_Q10] = JOLT_MAX_Q15, 16383
                 self._ticks.offer(mem, *wild)
                 self._steps.offer(mem, current_of(mem, wild[0]), supply_of(mem, wild[1]))
         return super().sample(current_count, supply_count, setpoint_q15)
@@ -114,7 +120,7 @@ def recorded() -> tuple[list[Case], list[Case]]:
     rng = random.Random(1)
     calibration = accepted(commission_emulated(Scenario(**EVENTFUL), HERE, 1))
     for loop, faults in product(LOOPS, FAULTS):
-        controller = {"settle_s": 0.4, "duty_max": 0.3, **loop["controller"]}
+        controller = {"settle_s": 0.4, "duty_max": 0.2, **loop["controller"]}
         duration_s = EVENTFUL["duration_s"] if faults is FAULTS[0] else faults[0]["start_s"] + 0.6
         given = EVENTFUL | loop | {"controller": controller, "fault": faults, "duration_s": duration_s}
         scenario = Scenario.model_validate(given)

@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.native import Words
 from h2board import messages
+from h2board.causes import TIMER_STOPPED
 from h2board.slots import IMAGE_WORDS, LOG_RECORDS, MAX_SETPOINT_Q15, RECORD_WORDS, WRAP
 from h2loop.causes import describe, is_trip
 from h2loop.errors import BoardError, InputError
@@ -112,21 +113,28 @@ class Stream:
         batch = min(messages.CHUNK_WORDS // self._words, messages.BATCH_SPAN // self._every + 1)
         self._board.session.request(messages.STREAM, struct.pack("<HBB", self._every, self._words, batch))
         self._asked_s = self._board.session.clock_s()
+        self._quiet_ticks = 0
+
+    def _keep_alive(self) -> None:
+        before, self.status = self.status, self._board.status()
+        self._asked_s = self._board.session.clock_s()
+        if self.status.cause == TIMER_STOPPED:
+            raise BoardError(f"{self._board.session.name}: tripped, {describe(TIMER_STOPPED)}")
+        self._quiet_ticks += (self.status.ticks - before.ticks) & WRAP
+        # This program was held up for so long that the board gave up streaming.
+        if self._quiet_ticks > self._every + messages.STREAM_LEASE_MS / 2000 / self._scales.period_s:
+            self._ask()
 
     def read(self) -> Columns | None:
         """What has arrived after a short wait. Its `tick` is the board's own count, but does not wrap."""
         session = self._board.session
-        silent_s = session.clock_s() - self._asked_s
-        if silent_s > messages.STREAM_LEASE_MS / 2000:  # this program was held up, and the lease may have run out
-            self._ask()
-        elif silent_s > KEEP_ALIVE_S:
-            self.status = self._board.status()
-            self._asked_s = session.clock_s()
+        if session.clock_s() - self._asked_s > KEEP_ALIVE_S:
+            self._keep_alive()
         if not session.telemetry:
             session.receive()
         size, ticks, records = 4 * self._words, [], []
         while session.telemetry:
-            frame = session.telemetry.popleft()
+            frame, self._quiet_ticks = session.telemetry.popleft(), 0
             for number, at in enumerate(range(4, len(frame), size)):
                 ticks.append(self._unwrapped(int.from_bytes(frame[:4], "little") + number * self._every))
                 records.append(frame[at : at + size].ljust(4 * RECORD_WORDS, b"\0"))

@@ -128,4 +128,6 @@ def find_file(name: str) -> Path:
 
 def read_scenario(path: Path) -> Scenario:
     content, text = read_toml(path)
+    if "board" in content:
+        raise InputError(f"{path}: is a bench file; a scenario has duration_s and [setpoint] in place of [board]")
     return validate(Scenario, content, path, text)

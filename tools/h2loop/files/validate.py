@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 from h2loop.errors import InputError
 from h2loop.files.text import read_text
 
+TOML_VERSION = 1  # of scenarios and bench files
 SETTINGS_LIMIT_MB = 5
 MOST_ERRORS = 8
 BOUNDS = {"ge": "from", "gt": "above", "le": "up to", "lt": "below"}
@@ -108,9 +109,12 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         text,
     )
     try:
-        return tomllib.loads(text), text
+        content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    if isinstance(content.get("version"), int) and content["version"] > TOML_VERSION:
+        raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
+    return content, text
 
 
 def beside(path: Path, name: str) -> Path:

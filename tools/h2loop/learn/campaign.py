@@ -17,6 +17,7 @@ from h2loop.learn.commission import accepted, commission_emulated
 from h2loop.learn.trials import NOWHERE, Subject, Trial, fault_trial, healthy_trial, opened, subjects
 from h2loop.records import Columns
 from h2loop.run.loop import run_loop
+from h2loop.run.setup import stack_of
 from h2loop.run.summary import AFTER_STEP_S, Average, Tally
 from h2loop.run.targets import InProcess
 
@@ -98,6 +99,8 @@ Job = tuple[Subject, float, int]  # a plant; a healthy run's length, or 0 for fa
 
 def jobs_of(plan: Plan) -> list[Job]:
     plants = subjects(plan.plants, plan.seed, plan.curve)
+    for subject in plants:  # a bad curve is better found now than after the first long runs
+        stack_of(subject.loop.plant, NOWHERE)
     runs = int(np.ceil(plan.healthy_s / HEALTHY_RUN_S / 2)) * 2  # even, so that half have instant supply steps
     jobs: list[Job] = []
     for number in range(runs):

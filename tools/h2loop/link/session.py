@@ -11,6 +11,7 @@ from h2loop.errors import BoardError
 from h2loop.link.frames import Deframer, frame_of
 
 RETRY_S = 0.2
+RETRY_MAX_S = 0.8
 GIVE_UP_S = 3.0
 GREETING_S = 5.0  # opening the port may reset the board
 
@@ -47,6 +48,7 @@ class Session:
         self._wire = wire
         self._deframer = Deframer()
         self._sequence = 0
+        self._retry_s = RETRY_S
         greeting = self.request(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
         if tuple(greeting[:2]) != (messages.PROTOCOL_VERSION, IMAGE_VERSION):
             raise BoardError(f"{name}: the firmware is of another version than this h2loop; run `h2loop flash`")
@@ -62,14 +64,16 @@ class Session:
         while True:
             for message in self.receive():
                 if message[1] == sequence and message[0] == kind | messages.REPLY:
+                    self._retry_s = max(0.9 * self._retry_s, RETRY_S, min(2 * (self.clock_s() - sent_s), RETRY_MAX_S))
                     return message[2:]
                 if message[1] == sequence and message[0] == messages.REFUSED and kind != messages.HELLO:
                     raise BoardError(f"{self.name}: {REFUSALS.get(message[2], 'the board refused a request')}")
             now_s = self.clock_s()
             if now_s - started_s > give_up_s:
                 raise BoardError(f"{self.name}: {self._silence(kind)}")
-            if now_s - sent_s > RETRY_S:
+            if now_s - sent_s > self._retry_s:
                 sent_s = now_s
+                self._retry_s = min(2 * self._retry_s, RETRY_MAX_S)  # repeats must not bury a board that is only slow
                 self.retries += 1
                 self._write(frame)
 

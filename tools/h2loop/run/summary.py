@@ -73,7 +73,7 @@ class Tally:
     def __init__(self, faults: tuple[Fault, ...], scales: Scales) -> None:
         self._scales, self._faults = scales, faults
         self._scores = [_FaultScore(fault) for fault in faults if fault.kind not in STACK_FAULT_OHM]
-        self._from_s = min((score.fault.start_s for score in self._scores), default=0.0) + AFTER_FAULT_S
+        self._from_s = min((score.fault.start_s + AFTER_FAULT_S for score in self._scores), default=0.0)
         self._error, self._made, self._asked = Average(), Average(), Average()
         self._false_alarms = self._watching = self._uncalibrated = self._paused = self._flagged = 0
         self._setpoint_a = self._stepped_s = 0.0

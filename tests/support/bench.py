@@ -1,0 +1,148 @@
+"""The firmware on an emulated Pico that is wired to a plant, with ways to make things go wrong."""
+
+import contextlib
+import subprocess
+import sys
+from functools import cache
+
+from h2board import slots
+from h2loop.bench.boards import bench_memory
+from h2loop.bench.client import Board
+from h2loop.bench.template import WIRINGS
+from h2loop.causes import name_of
+from h2loop.files.bench import Bench
+from h2loop.image import image_of
+from h2loop.link.session import Session
+from h2loop.rig.pico import Pico, flash_of_uf2
+from h2loop.rig.probes import tap
+from h2loop.rig.repl import with_firmware
+from h2loop.rig.wiring import Wiring, high_share
+from h2loop.run.setup import plant_of
+from plant_emulator.plant import Plant
+from plant_emulator.profile import Profile
+from support.runs import HERE, calibration
+
+TWO_SIGNALS = {"p_low_pin": None, "s_low_pin": None, "dead_time_s": None}
+BENCHES = {
+    "four signals": {
+        "board": {"type": "pico", **WIRINGS["pico"], "setpoint_a": 8},
+        "limits": {"max_correction_a": 3, "max_start_v": 2, "max_output_v": 4},
+    },
+    "two signals": {
+        "board": {
+            "type": "pico",
+            **WIRINGS["pico"],
+            **TWO_SIGNALS,
+            "setpoint_a": 8,
+            "auto_start": True,
+            "host_timeout_s": 1,
+        },
+        "controller": {"on_fault": "stop"},
+    },
+}
+MISCHIEF = {
+    "raise in the tick": "h2firmware._tick = lambda memory, current, supply: 1 // 0",
+    "raise in the main program": "h2firmware._is_ready = None",
+    "stop the timer": "drivers[0]._timer.deinit()",
+    "stall for 5 ms": "s = machine.disable_irq(); [time.sleep_us(1000) for _ in range(5)]; machine.enable_irq(s)",
+    "hang": "machine.disable_irq(); [time.sleep_us(1000) for _ in range(999)]",
+    "block the main program": "time.sleep_ms(3200)",
+}
+SABOTEUR_PIN = 10
+# As boot.py: when a spare pin rises, it does the mischief whose number is in a scratch register.
+SABOTEUR = f"""
+import h2firmware, machine, time
+drivers = []
+class Driver(h2firmware.Driver):
+    def start_timer(self):
+        drivers.append(self)
+        Base.start_timer(self)
+Base, h2firmware.Driver = h2firmware.Driver, Driver
+def strike(pin):
+    number = machine.mem32[0x40058018]
+{"".join(f"    if number == {n}: {line}{chr(10)}" for n, line in enumerate(MISCHIEF.values()))}
+machine.Pin({SABOTEUR_PIN}, machine.Pin.IN).irq(strike, machine.Pin.IRQ_RISING)
+"""
+
+
+@cache
+def prepared(uf2, name):
+    bench = Bench(**BENCHES[name])
+    mem = bench_memory(bench, calibration("paper"), HERE)
+    return bench, mem, with_firmware(flash_of_uf2(uf2), image_of(mem), {"boot.py": SABOTEUR})
+
+
+class EmulatedBench:
+    def __init__(self, uf2, name="four signals"):
+        bench, self.mem, flash = prepared(uf2, name)
+        self.pico = Pico(flash)
+        self.wiring = Wiring(self.pico, self.mem, Plant(plant_of(bench, HERE, Profile.of([[0, 40]]))))
+        self.pins = [pin for pin in self.mem[slots.ENABLE_PIN : slots.GATE_PINS + 4] if pin >= 0]
+        self.forced = {}  # by ADC channel: a function of the plant's count
+        tap(self.pico.chip.adc, "on_adc_read", self._force)
+        self.pico.boot()
+        self.connect()
+
+    def _force(self, channel):
+        if channel in self.forced:
+            values = self.pico.chip.adc.channel_values
+            values[channel] = min(max(round(self.forced[channel](values[channel])), 0), 4095)
+
+    def connect(self):
+        self.board = Board(Session(self.pico, "pico", self.pico.clock_s))
+
+    def await_reboot(self):
+        self.pico.boot()
+        self.connect()
+
+    def cause(self):
+        return name_of(self.board.status().cause)
+
+    def is_off(self):
+        return not any(high_share(self.pico, pin) for pin in self.pins)
+
+    def run_up(self, current_a=8):
+        """From idle or a trip to a steady current."""
+        self.forced.clear()
+        self.board.clear()
+        self.board.set_current(current_a)
+        self.board.start()
+        self.pico.wait_for(lambda: high_share(self.pico, self.pins[0]) == 1, 1, 0.01)
+        self.pico.run(0.12)
+        assert abs(self.wiring.plant.current_a - current_a) < 0.5
+        assert not self.is_off()
+
+    def sabotage(self, mischief):
+        self.pico.chip.watchdog.scratch_data[3] = list(MISCHIEF).index(mischief)
+        self.pico.chip.gpio[SABOTEUR_PIN].set_input_value(False)
+        self.pico.chip.gpio[SABOTEUR_PIN].set_input_value(True)
+
+    def expect_off(self, within_s):
+        self.pico.wait_for(self.is_off, within_s, min(within_s / 20, 0.01))
+        for _ in range(20):
+            self.pico.run(0.0005)
+            assert self.is_off()
+
+    @contextlib.contextmanager
+    def host_not_reading(self):
+        """The chip's packets to the host stay in its buffer, as when a program keeps the port open and sleeps."""
+        usb, held = self.pico.chip.usb_ctrl, []
+        carry_on = usb.dpram_updated
+        data_in = 0x80 + 8 * self.pico._cdc._in_endpoint
+        usb.dpram_updated = lambda at, value: held.append((at, value)) if at == data_in else carry_on(at, value)
+        yield
+        usb.dpram_updated = carry_on
+        assert held
+        carry_on(*held[-1])
+
+
+@contextlib.contextmanager
+def served(uf2, folder, *arguments):
+    """`h2loop serve` in a process of its own. Yields its port."""
+    command = [sys.executable, "-m", "h2loop", "serve", str(uf2), *arguments, "--link", str(folder / "pico")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert "emulated Pico" in server.stdout.readline()
+            yield str(folder / "pico")
+        finally:
+            server.kill()

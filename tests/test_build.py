@@ -1,0 +1,80 @@
+"""The linker, and what it makes for each architecture."""
+
+import ast
+
+import pytest
+
+from h2loop.build.images import compile_mpy, firmware_source, library_source
+from h2loop.build.inline import BuildError
+from h2loop.build.link import link
+
+HEAD = "from controller.native import Words, clamp, viper\n"
+TARGETS = [
+    ("rp2", "armv6m"),
+    ("rp2", "armv7emsp"),
+    ("rp2", "rv32imc"),
+    ("pyboard", "armv7emsp"),
+    ("esp32", "xtensawin"),
+]
+
+
+@pytest.mark.parametrize(("port", "architecture"), TARGETS)
+def test_each_port_compiles_to_native_code_for_its_architecture(port, architecture):
+    codes = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}
+    for source in (firmware_source(port, architecture), library_source(architecture)):
+        compiled = compile_mpy(source, "module", architecture)
+        assert (compiled[:2], compiled[2] >> 2 & 15) == (b"M\x06", codes[architecture])
+
+
+def test_the_step_is_viper_with_no_float_no_call_and_no_negation():
+    (step,) = [
+        node
+        for node in ast.parse(library_source("armv6m")).body
+        if getattr(node, "name", "") == "step" and node.decorator_list
+    ]
+    assert ast.unparse(step.decorator_list[0]) == "micropython.viper"
+    for node in ast.walk(step):
+        assert not isinstance(node, ast.Div | ast.Pow | ast.Invert)
+        assert not isinstance(node, ast.Constant) or (type(node.value) in (int, bool) and node.value < 2**30)
+        assert not isinstance(node, ast.Call) or node.func.id in ("int", "ptr32")
+        assert not isinstance(getattr(node, "op", None), ast.USub) or isinstance(node.operand, ast.Constant)
+
+
+@pytest.fixture
+def linked(monkeypatch, tmp_path):
+    def make(source, flavour="plain"):
+        name = f"sample_{abs(hash(source))}"
+        (tmp_path / f"{name}.py").write_text(HEAD + source)
+        monkeypatch.syspath_prepend(tmp_path)
+        return link([name], ["f"], flavour)
+
+    return make
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "b = a\n a = clamp(a, 0, 3)\n return a + b",
+        "b = 1\n c = a + 1\n a = b + c\n b = c\n return a * b",
+        "b = g(a)\n a = g(b) - g(a)\n return a - b",
+        "b = 0\n while a > 0:\n  c = b + a\n  a -= 1\n  b = c\n return b",
+        "if a > 2:\n  b = a\n else:\n  b = 2\n a = b\n return g(a)",
+    ],
+)
+def test_inlining_keeps_the_meaning(linked, body):
+    source = "@viper\ndef g(x: int) -> int:\n if x > 4:\n  return 4\n x *= 2\n return x\n"
+    source += f"@viper\ndef f(a: int) -> int:\n {body}\n"
+    before, after = {}, {}
+    exec(HEAD + source, before)
+    exec(linked(source), after)
+    assert "g" not in after
+    assert [after["f"](a) for a in range(-3, 8)] == [before["f"](a) for a in range(-3, 8)]
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [("return -a", "write 0 - x"), ("return ~a", "write 0 - x"), ("return a and clamp(a, 0, 1)", "assign this call")],
+)
+def test_what_viper_or_inlining_would_get_wrong_is_refused(linked, body, words):
+    with pytest.raises(BuildError, match=words):
+        linked(f"@viper\ndef f(a: int) -> int:\n {body}\n", "viper32")

@@ -1,0 +1,123 @@
+"""The armv6m code on the emulated RP2040, with the heap locked, against the unlinked source on CPython."""
+
+import ast
+import inspect
+import sys
+from array import array
+
+import coverage
+import pytest
+
+import controller
+from benchmarks.cases import recorded
+from benchmarks.chip import streaming_figures, tick_figures, with_library, with_window
+from benchmarks.stopwatch import Stopwatch
+from h2board import protection
+from h2board.slots import TARGET_Q15
+from h2board.tick import tick
+from h2loop.build.images import compile_mpy, firmware_source
+from h2loop.image import build_memory
+from h2loop.rig.pico import flash_of_uf2
+from h2loop.run.loop import simulate
+from h2loop.run.setup import experiment_of
+from h2loop.run.targets import InProcess
+from support.runs import HERE, calibration, fault, scenario_of
+
+pytestmark = pytest.mark.xdist_group("exact")
+# Emulated cycle counts repeat exactly. Each budget is a little above today's figure, and within the target.
+STEP_BUDGET_US, TICK_BUDGET_US = 21, 50
+
+
+@pytest.fixture(scope="module")
+def board(uf2):
+    pico, repl = with_library(flash_of_uf2(uf2))
+    repl.fs_writefile("h2firmware.mpy", compile_mpy(firmware_source("rp2", "armv6m"), "h2firmware", "armv6m"))
+    repl.exec("import h2firmware")
+    return repl, Stopwatch(pico, repl)
+
+
+def on_cpython(function, case):
+    memory = array("i", case.memory)
+    return function(memory, case.current, case.supply), memory.tolist()
+
+
+def test_the_recorded_cases_take_every_branch_of_the_tick():
+    tracer = coverage.Coverage(data_file=None, branch=True, config_file=False)
+    tracer.start()
+    for case in recorded()[0]:
+        on_cpython(tick, case)
+    for case in recorded()[1]:
+        on_cpython(controller.step, case)
+    tracer.stop()
+    names = [name for name in sys.modules if name.startswith("controller.")]
+    outside = {protection.keep_time, protection.spend_lease, protection.trip, controller.update.trust_sensor}
+    missed = []
+    for module in (sys.modules[name] for name in [*names, "h2board.tick", "h2board.sequence", "h2board.protection"]):
+        branches, unrun = tracer.branch_stats(module.__file__), tracer.analysis2(module.__file__)[3]
+        for node in ast.parse(inspect.getsource(module)).body:
+            if isinstance(node, ast.FunctionDef) and node.decorator_list and getattr(module, node.name) not in outside:
+                lines = range(node.body[0].lineno, node.end_lineno + 1)
+                missed += [(node.name, n) for n in lines if n in unrun or len(set(branches.get(n, [0]))) > 1]
+    assert not missed, str(missed)
+
+
+@pytest.mark.parametrize(
+    ("name", "function", "which"), [("h2firmware.tick", tick, 0), ("controller.step", controller.step, 1)]
+)
+def test_every_path_gives_the_same_result_and_memory(board, name, function, which):
+    cases = recorded()[which]
+    calls = board[1].time(name, cases)
+    assert len(calls) == len(cases) > 500
+    for call, case in zip(calls, cases, strict=True):
+        assert (call.result, call.memory) == on_cpython(function, case)
+
+
+def test_a_whole_recorded_run_gives_the_same_outputs(board):
+    scenario = scenario_of(2, steps=[(0, 10), (1, 25)], model="stack", faults=[fault("bias", 1.02, -3)])
+    mem, samples = build_memory(scenario, calibration("stack"), HERE), array("i")
+
+    class Recorder(InProcess):
+        def sample(self, *inputs):
+            samples.extend([*inputs, super().sample(*inputs)])
+            return samples[-1]
+
+    recorder, repl = Recorder(mem), board[0]
+    repl.put_in_ram("start", array("i", recorder._mem).tobytes())
+    assert simulate(experiment_of(scenario, HERE), mem, recorder)["fault_detected"].any()
+    repl.put_in_ram("samples", samples.tobytes())
+    repl.exec(f"""
+import array, micropython
+def count_equal(mem, words):
+    equal = 0
+    micropython.heap_lock()
+    try:
+        for at in range(0, len(words), 4):
+            mem[{TARGET_Q15}] = words[at + 2]
+            equal += h2firmware.tick(mem, words[at], words[at + 1]) == words[at + 3]
+    finally:
+        micropython.heap_unlock()
+    return equal
+""")
+    assert repl.eval("count_equal(array.array('i', start), array.array('i', samples))") == 2000
+    repl.exec("del start, samples")
+
+
+def test_the_step_keeps_its_cycle_budget_at_any_window(board):
+    def worst_us(window):
+        return max(
+            call.took_us for call in board[1].time("controller.step", [with_window(c, window) for c in recorded()[1]])
+        )
+
+    short_us, long_us = worst_us(4), worst_us(64)
+    assert 5 < long_us <= STEP_BUDGET_US
+    assert long_us == pytest.approx(short_us, rel=0.05)
+
+
+def test_the_tick_keeps_its_cycle_budget_and_the_files_their_size(uf2):
+    tick_us, files_bytes = tick_figures(flash_of_uf2(uf2))
+    assert 20 < tick_us.value <= TICK_BUDGET_US
+    assert files_bytes.is_met
+
+
+def test_it_streams_at_10_khz_within_its_heap(uf2):
+    assert [figure for figure in streaming_figures(flash_of_uf2(uf2), 0.6) if not figure.is_met] == []

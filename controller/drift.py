@@ -95,4 +95,6 @@ def settle_doubt(mem: Words) -> None:
     fade_q20 = (((excursion_q10 * excursion_q10) >> 10) * gain_q20) >> 6
     mem[UNPROVEN_Q29] -= ((mem[UNPROVEN_Q29] >> 14) * fade_q20) >> 6
     mem[ALLOWANCE_Q29] -= ((mem[ALLOWANCE_Q29] >> 14) * gain_q20) >> 4
+    if mem[ALLOWANCE_Q29] >> 12 > mem[MIN_FAULT_Q15]:
+        gain_q20 = 1 << 18  # what is learned in a hurry after a start holds only where it was learned
     mem[USUAL_POSITION_Q28] += (excursion_q10 * gain_q20) >> 4

@@ -53,6 +53,14 @@ def test_a_reading_stuck_on_the_setpoint_is_not_taken_for_a_recovery():
     assert run.between(2.1, 8, "fault_detected").all()
 
 
+@pytest.mark.parametrize("kelvin", [-15, 30])
+def test_a_start_at_another_temperature_is_allowed_for(kelvin):
+    steps, tuning = [(0, 20), (20, 28), (30, 8), (40, 25)], {"start_drift_a": 4}
+    run = learned(52, steps=steps, plant={"warming": [[0, kelvin]]}, controller=tuning, faults=[fault("bias", 50, 2)])
+    assert run.summary["false_alarms"] == 0
+    assert run.summary["detection_delay_s"] < 0.02
+
+
 def test_a_lasting_fault_is_never_learned():
     run = learned(120, steps=[(0, 15)], supply=[(0, 40)], faults=[fault("bias", 5, 1)])
     assert run.between(5.1, 120, "fault_detected").all()

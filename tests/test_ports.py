@@ -1,6 +1,8 @@
 """The drivers of the Pico 2, the pyboard and the ESP32, on fake hardware."""
 
 import contextlib
+import signal
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -211,3 +213,31 @@ def test_a_stream_is_taken_up_again_after_the_host_slept_and_ends_when_the_ticks
     with pytest.raises(BoardError, match="timer_stopped"):
         for _ in range(50):
             stream.read()
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_monitor_stops_the_stage_that_it_started_however_it_is_ended(h2loop, monkeypatch, ending):
+    board = FAKES["pyboard"]("pyboard")
+    session, run = RunningWire(board).client().session, board.run
+
+    def run_until_it_switches(ticks):
+        run(ticks)
+        if board.plant.current_a > 9:
+            board.run = run
+            signal.raise_signal(ending)
+
+    board.run = run_until_it_switches
+    monkeypatch.setattr("h2loop.commands.monitor.connect", lambda port: contextlib.nullcontext(session))
+    before = signal.signal(ending, signal.default_int_handler if ending == signal.SIGINT else signal.SIG_DFL)
+    try:
+        assert h2loop("monitor", "--start", "--out", "log.csv", "--duration", 5)[0] == 0
+    finally:
+        signal.signal(ending, before)
+    assert board.is_off()
+    assert 200 < len(Path("log.csv").read_text().splitlines()) < 1000
+
+
+def test_a_stage_that_could_not_be_stopped_is_not_passed_over():
+    wire = RunningWire(FAKES["pyboard"]("pyboard"))
+    with pytest.raises(BoardError, match="MAY STILL BE RUNNING"), wire.client().running():
+        wire.write = len

@@ -70,3 +70,8 @@ def test_a_setpoint_of_zero_turns_the_gates_off_until_there_is_another():
     assert set(run.between(1.7, 2.5, "phase")) == {PAUSED}
     assert run.summary["min_current_a"] > -0.5
     assert np.mean(run.between(3.5, 4)) == pytest.approx(15, abs=0.1)
+
+
+def test_the_voltage_limits_follow_the_cell_count():
+    run = Run(3, steps=[(0, 25)], model="stack", plant={"cells": 9})
+    assert (run.trip, run.between(2.5, 3).mean()) == ("none", pytest.approx(25, abs=0.1))

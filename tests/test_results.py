@@ -81,3 +81,10 @@ def test_thinning_keeps_every_peak_in_bounded_space():
         envelope.add({"x": values[first : first + 2047]})
     assert len(envelope.line("x")) <= 2 * MOST_BUCKETS + 2
     assert [x for x in envelope.line("x") if x] == list(peaks.values())
+
+
+def test_control_characters_from_a_file_do_not_reach_the_terminal(h2loop):
+    for text in ('title = "\\u001b[2J"\n' + SHORT, '"\\u001b[2J" = 1\n' + SHORT):
+        Path("s.toml").write_text(text)
+        printed = h2loop("sim", "s.toml")[1]
+        assert ("\x1b" in printed, "\\x1b[2J" in printed) == (False, True)

@@ -10,7 +10,7 @@ import pytest
 
 import controller
 from benchmarks.cases import recorded
-from benchmarks.chip import streaming_figures, tick_figures, with_library, with_window
+from benchmarks.chip import step_figures, streaming_figures, tick_figures, with_library
 from benchmarks.stopwatch import Stopwatch
 from h2board import protection
 from h2board.slots import TARGET_Q15
@@ -102,15 +102,10 @@ def count_equal(mem, words):
     repl.exec("del start, samples")
 
 
-def test_the_step_keeps_its_cycle_budget_at_any_window(board):
-    def worst_us(window):
-        return max(
-            call.took_us for call in board[1].time("controller.step", [with_window(c, window) for c in recorded()[1]])
-        )
-
-    short_us, long_us = worst_us(4), worst_us(64)
-    assert 5 < long_us <= STEP_BUDGET_US
-    assert long_us == pytest.approx(short_us, rel=0.05)
+def test_the_step_keeps_its_cycle_budget_at_any_window(uf2):
+    figures = {figure.key: figure for figure in step_figures(flash_of_uf2(uf2))}
+    assert 5 < figures["step_beta_us"].value < figures["step_learned_us"].value <= STEP_BUDGET_US
+    assert all(figure.is_met for figure in figures.values())
 
 
 def test_the_tick_keeps_its_cycle_budget_and_the_files_their_size(uf2):

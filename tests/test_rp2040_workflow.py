@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from support.bench import served
+from support.docs import commands
 from support.runs import SHORT
 
 
@@ -74,7 +75,7 @@ def test_a_closed_loop_through_the_pins(h2loop, uf2):
 
 
 def test_the_controller_alone_installs_with_mip_and_its_example_regulates(h2loop, uf2, tmp_path):
-    assert h2loop("package")[0] == 0
+    assert h2loop(*commands("library.md")[0])[0] == 0
     with served(uf2, tmp_path, "paper-constant") as port:
-        mpremote(port, "mip", "install", "mip/package.json")
-        assert float(mpremote(port, "run", "mip/own_loop.py").split()[0]) == pytest.approx(10, abs=0.3)
+        printed = [mpremote(port, *arguments) for arguments in commands("library.md", "mpremote")]
+    assert float(printed[-1].split()[0]) == pytest.approx(10, abs=0.3)

@@ -86,6 +86,7 @@ def test_an_ordinary_form_reads_as_the_clean_file(supply, form):
         (CLEAN.replace(".", ","), "line 2: "),
         ("time\tsupply\n0\t1,234\n1\t1,235\n", "line 2: .*decimal"),
         ("time,supply\n01/02/2026 23:59:59,40\n02/02/2026 00:00:00,40\n", "line 3: .*day_first"),
+        ("time,supply\n46082.416667,40\n46082.416678,40\n", "line 2: .*spreadsheet's date"),
         ("", "found no rows"),
         (b"PK\x03\x04", "export a workbook as CSV"),
     ],
@@ -96,6 +97,7 @@ def test_what_is_doubtful_is_refused_with_its_file_and_line(supply, content, wor
 
 
 def test_each_doubt_can_be_settled(supply):
+    assert supply("time (days),supply\n46082.25,40\n46082.28125,40\n").times_s[-1] == 2700
     assert list(supply("time,CH1,CH2\n0,40,41\n1,40,42\n", column="ch2").values) == [41, 42]
     assert list(supply("time\tsupply\n0\t1,234\n1\t1,235\n", decimal=",").values) == [1.234, 1.235]
     assert supply(CLEAN + "5,40\n60,40\n", max_gap_s=60).times_s[-1] == 60

@@ -5,8 +5,6 @@ import select
 import sys
 import time
 
-import micropython
-
 from h2board.causes import EXCEPTION, INTERRUPTED
 from h2board.server import Server
 from h2board.slots import WRAP
@@ -66,8 +64,6 @@ def run(make_driver: "type[Driver] | None", chunk_size: int = 1) -> None:
     supervisor = Supervisor(MEMORY, make_driver)
     cause = EXCEPTION
     try:
-        if hasattr(micropython, "alloc_emergency_exception_buf"):
-            micropython.alloc_emergency_exception_buf(100)
         _serve(supervisor, chunk_size)
     except (KeyboardInterrupt, SystemExit):
         cause = INTERRUPTED

@@ -4,12 +4,14 @@ import argparse
 import importlib
 import math
 import os
+import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from h2loop import __version__
-from h2loop.errors import H2loopError
+from h2loop.errors import H2loopError, printable
 
 DESCRIPTION = "Sensor-fault-tolerant current control for a PEM electrolyzer, on MicroPython."
 EPILOG = (
@@ -174,8 +176,22 @@ def make_parser() -> Parser:
     return parser
 
 
+@contextmanager
+def _ending_as_on_ctrl_c() -> Iterator[None]:
+    """A kill, or a terminal that closes, must also stop a stage that this command started."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def _fail(message: str, error: BaseException, status: int) -> int:
-    print("\n".join([message, *getattr(error, "__notes__", [])]), file=sys.stderr)
+    print(printable("\n".join([message, *getattr(error, "__notes__", [])])), file=sys.stderr)
     return status
 
 
@@ -188,7 +204,8 @@ def main(arguments: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and threads only get in the way
     try:
         module = importlib.import_module(f"h2loop.commands.{args.module}")
-        getattr(module, f"{args.command}_command")(args)
+        with _ending_as_on_ctrl_c():
+            getattr(module, f"{args.command}_command")(args)
     except H2loopError as error:
         return _fail(f"h2loop: {error}", error, error.exit_status)
     except KeyboardInterrupt as error:

@@ -9,17 +9,19 @@ from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from h2loop.errors import printable
+
 
 def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def say(text: str, style: str | None = None) -> None:
-    console().print(text, style=style)
+    console().print(printable(text), style=style)
 
 
 def warn(text: str) -> None:
-    console(stderr=True).print(f"Warning: {text}", style="yellow")
+    console(stderr=True).print(f"Warning: {printable(text)}", style="yellow")
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
@@ -57,5 +59,5 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     output = console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     with Progress(*columns, console=output, transient=True, disable=not output.is_terminal) as bar:
-        task = bar.add_task(label[:40], total=total)
+        task = bar.add_task(printable(label)[:40], total=total)
         yield lambda amount: bar.advance(task, amount)

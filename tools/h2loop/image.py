@@ -19,6 +19,8 @@ from plant_emulator.sensors import ADC_MAX, Channel
 RAIL_COUNTS = (16, ADC_MAX - 16)  # an ADC's offset can keep it from ever reading 0 or 4095
 REST_S = 0.1
 WIDEN_S = 0.08
+START_V_PER_CELL = 2.4  # any PEM cell conducts well below this
+OUTPUT_V_PER_CELL = 4.7  # with room for the drop in the converter, and for a step
 
 
 def channels(sensors: SensorsSection) -> tuple[Channel, Channel]:
@@ -90,7 +92,7 @@ def _set_sensors(mem: Words, loop: Loop, settings: Settings, rail_counts: tuple[
 
 
 def _set_limits(mem: Words, loop: Loop, settings: Settings) -> None:
-    limits = loop.limits
+    limits, cells = loop.limits, loop.plant.cells
     per_a, per_v = 32768 / settings.current_range_a, 32768 / settings.supply_range_v
     for slot, steps in (
         (slots.OVER_CURRENT_Q15, limits.over_current_a * per_a),
@@ -103,8 +105,8 @@ def _set_limits(mem: Words, loop: Loop, settings: Settings) -> None:
         (slots.OVER_VOLTAGE_Q15, limits.over_voltage_v * per_v),
         (slots.PAUSE_SUPPLY_Q15, limits.pause_supply_v * per_v),
         (slots.RESUME_SUPPLY_Q15, limits.resume_supply_v * per_v),
-        (slots.MAX_START_DRIVE_Q16, limits.max_start_v * per_v * 2),
-        (slots.MAX_DRIVE_Q16, limits.max_output_v * per_v * 2),
+        (slots.MAX_START_DRIVE_Q16, (limits.max_start_v or START_V_PER_CELL * cells) * per_v * 2),
+        (slots.MAX_DRIVE_Q16, (limits.max_output_v or OUTPUT_V_PER_CELL * cells) * per_v * 2),
         (slots.MAX_UNANSWERED_DRIVE_Q16, limits.max_unanswered_v * per_v * 2),
     ):
         mem[slot] = round(min(steps, 1 << 17))  # beyond any value, and still a word

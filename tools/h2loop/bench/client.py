@@ -76,9 +76,13 @@ class Board:
                 self.start()
             yield
         finally:
-            if wanted:
-                with uninterrupted():
-                    self.stop()
+            try:
+                if wanted:
+                    with uninterrupted():
+                        self.stop()
+            except BoardError as error:
+                error.add_note("THE STAGE MAY STILL BE RUNNING: run `h2loop stop`, or cut its power")
+                raise
 
     def clear(self) -> None:
         self.session.request(messages.CLEAR)

@@ -31,7 +31,7 @@ class Identity:
 def take_over(transport: Any) -> None:
     """Interrupts whatever runs. The firmware answers that by switching the stage off."""
     with redirect_stdout(io.StringIO()):  # mpremote prints raw bytes when it fails
-        transport.enter_raw_repl(timeout_overall=5)
+        transport.enter_raw_repl()
 
 
 def _type_of(platform: str, machine: str, architecture: str | None) -> str | None:

@@ -48,8 +48,6 @@ COMMENTS = {
         "over_voltage_v": "trips",
         "pause_supply_v": "the stage pauses below this,",
         "resume_supply_v": "  and restarts above this",
-        "max_start_v": "trips if no current flows by this duty times supply",
-        "max_output_v": "trips on duty times supply",
     },
     "controller": {
         "sample_period_s": "T_e",
@@ -58,10 +56,11 @@ COMMENTS = {
         "kp": "",
         "on_fault": "accommodate, report or stop",
         "min_fault_a": "the smallest sensor fault that raises an alarm",
+        "start_drift_a": "allows for a start 30 K from the calibration's temperature",
     },
     "plant": {
         "model": "[plant] is for `h2loop check`; the controller never sees it",
-        "cells": "also converts between current and hydrogen flow",
+        "cells": "also sets the hydrogen flow and the highest output voltage",
         "lp_h": "",
         "ls_h": "",
         "cs_f": "",
@@ -82,7 +81,8 @@ def usual_wiring(board_type: str) -> BoardSection:
 
 def bench_file(board_type: str) -> str:
     sensors = ESP32_SENSORS if board_type == "esp32" else {}
-    bench = Bench.model_validate({"board": usual_wiring(board_type), "sensors": sensors, "plant": {"model": "stack"}})
+    tables: dict[str, Any] = {"sensors": sensors, "plant": {"model": "stack"}, "controller": {"start_drift_a": 4}}
+    bench = Bench.model_validate({"board": usual_wiring(board_type), **tables})
     lines = [HEAD]
     for table, comments in COMMENTS.items():
         lines.append(f"[{table}]")

@@ -93,6 +93,11 @@ def _numbers(table: Table, rows: list[Row], column: Column, decimal: str, words:
     return np.asarray(values)
 
 
+def _may_be_days(values: Floats) -> bool:
+    """A date that has lost its format is a count of days from 1900, and its steps are small fractions."""
+    return bool(20000 < values[0] < 80000 and len(values) > 1 and np.median(np.diff(values)) < 0.05)
+
+
 class _Clock:
     """Seconds since the first row."""
 
@@ -108,6 +113,11 @@ class _Clock:
             times_s = np.array([self._stamp_s(row) for row in rows])
         else:
             values = _numbers(self._table, rows, time, self._decimal)
+            if not self._origin and time.unit != "s" and _may_be_days(values):
+                raise InputError(
+                    f"{self._table.path}, line {rows[0][0]}: {values[0]:g} in {time} may be a spreadsheet's date; "
+                    "end that heading with (days) or with (s)"
+                )
             self._origin = self._origin or [(0, values[0])]
             times_s = (values - self._origin[0][1]) * (time.factor if time.unit == "s" else 1)
         backwards = np.flatnonzero(np.diff(times_s, prepend=self._last_s) < 0)

@@ -24,6 +24,7 @@ UNITS = {  # the SI unit, and the factor to it
     **dict.fromkeys(("h", "hr", "hour", "hours"), ("s", 3600.0)),
     **dict.fromkeys(("v", "volt", "volts"), ("v", 1.0)),
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), ("a", 1.0)),
+    "days": ("s", 86400.0),
     "mv": ("v", 1e-3),
     "kv": ("v", 1e3),
     "ma": ("a", 1e-3),
@@ -100,7 +101,7 @@ class Table:
         # The first that fits most rows wins: a comma would also split rows at their decimal commas.
         counts = {mark: len(_data_rows(_split(lines, mark, path))) for mark in DELIMITERS}
         if not any(counts.values()):
-            raise InputError(f"{path}: found no rows with two or more numbers")
+            raise InputError(f"{path}: found no rows with two or more numbers; units belong in the headings")
         self._delimiter = next(mark for mark in DELIMITERS if counts[mark] * 2 > max(counts.values()))
         rows = list(_split(lines, self._delimiter, path))
         width = Counter(len(cells) for _, cells in _data_rows(rows)).most_common(1)[0][0]

@@ -2,6 +2,8 @@
 
 import codecs
 import io
+import locale
+import sys
 from pathlib import Path
 from typing import TextIO
 
@@ -49,7 +51,8 @@ def readings(text: str) -> list[str]:
     try:
         return [raw.decode("utf-8")]
     except UnicodeDecodeError:
-        return [raw.decode(page, "replace") for page in CODE_PAGES]
+        own = [locale.getencoding()] if sys.platform == "win32" else []  # what Notepad and Excel use on this computer
+        return [raw.decode(page, "replace") for page in (*own, *CODE_PAGES)]
 
 
 def read_text(path: Path, limit_mb: int) -> str:

@@ -1,6 +1,7 @@
 """The commissioning staircase on a real bench: the board regulates, and the host sends setpoints."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -53,5 +54,6 @@ def commission_bench(
     try:
         run = _run(board, stairs, advance)
     finally:
-        board.set_current(before.target_q15 * scales.step_a)
+        with suppress(BoardError):  # it must not hide why the run ended
+            board.set_current(before.target_q15 * scales.step_a)
     return learn(run, stairs, covering, scales, f"the bench on {board.session.name}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 from rp2040py.memory_map import RAM_START_ADDRESS
 
@@ -62,8 +63,11 @@ def at_prompt(flash: bytes) -> tuple[Pico, Repl]:
 
 def with_firmware(flash: bytes, settings: bytes | None, files: dict[str, str] | None = None) -> bytes:
     """The flash as `h2loop flash` would leave it, with any further files."""
-    pico, repl = at_prompt(flash)
-    install(repl, identify(repl), settings)
+    try:
+        pico, repl = at_prompt(flash)
+        install(repl, identify(repl), settings)
+    except TransportError as error:
+        raise BoardError(f"the image did not take the firmware: {error}") from None
     for name, text in (files or {}).items():
         repl.fs_writefile(name, text.encode())
     return pico.flash()

@@ -19,7 +19,8 @@ class Envelope:
         self.names: list[str] = []
         self._width = 1
         self._waiting: Floats = np.zeros((0, 0))
-        self._low = self._high = self._waiting
+        self._low: Floats = self._waiting
+        self._high: Floats = self._waiting
 
     def add(self, block: Columns) -> None:
         if not self.names:

@@ -58,6 +58,8 @@ def _rising_curve(points: ArrayLike) -> tuple[Floats, Floats]:
     cell_v = isotonic_regression(cell_v).x
     if len(current_a) < 2 or current_a[0] < 0 or cell_v[-1] <= cell_v[0]:
         raise ValueError("a polarization curve needs two or more currents from 0 A up, and a voltage that rises")
+    if not 0.01 <= current_a[-1] <= 1e5:
+        raise ValueError(f"its highest current, {current_a[-1]:g} A, must be from 0.01 to 1e5")
     if not 0.5 < cell_v[0] < cell_v[-1] < 5:
         raise ValueError(f"{cell_v[0]:g} to {cell_v[-1]:g} is not a voltage per cell (0.5 to 5 V)")
     if current_a[0] > 0:

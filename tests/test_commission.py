@@ -8,8 +8,9 @@ import pytest
 from h2loop.errors import CheckFailed
 from h2loop.files.sections import Loop
 from h2loop.image import Scales, build_memory
-from h2loop.learn.commission import accepted, learn
+from h2loop.learn.commission import accepted, commission_emulated, learn
 from h2loop.learn.staircase import staircase, supply_sweep
+from h2loop.learn.trials import opened, subjects
 from h2loop.run.loop import simulate
 from h2loop.run.setup import Experiment, plant_of
 from plant_emulator.sensors import Fault
@@ -78,3 +79,16 @@ def test_a_measured_curve_can_be_commissioned(h2loop):
     Path("s.toml").write_text(STACK + f"polarization_file = '{outside_data('lut_pem_polarization.csv')}'\n")
     assert h2loop("commission", "s.toml", "--out", "stack.json")[0] == 0
     assert json.loads(Path("stack.json").read_text())["smallest_fault_a"] <= 1
+
+
+@pytest.mark.parametrize("number", [3, 6])
+def test_the_fit_finds_the_delay_and_orders_its_lags_where_the_ringing_aliases(number):
+    subject = opened(subjects(7, 7, Path("unused"))[number])
+    made = accepted(commission_emulated(subject.loop, HERE, subject.seed))
+    assert made.delay_samples == subject.loop.plant.delay_samples
+    assert made.lag_time_constants_s == sorted(made.lag_time_constants_s)
+    assert made.check_peak_a < 5 * subject.loop.plant.current_noise_a
+
+
+def test_the_fit_finds_that_there_is_no_delay():
+    assert accepted(commission_emulated(Loop(plant={"delay_samples": 0}), HERE, 1, 20)).delay_samples == 0

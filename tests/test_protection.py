@@ -55,3 +55,10 @@ def test_a_small_offset_or_gain_error_gives_a_bounded_error():
     run = Run(2, faults=[fault("bias", 0, 0.3), fault("gain", 0, 1.02)])
     assert run.trip == "none"
     assert run.between(1.5, 2).mean() == pytest.approx((10 - 0.3) / 1.02, abs=0.05)
+
+
+@pytest.mark.parametrize("after_a", [5, 19.5, 20.5, 30])
+def test_without_a_calibration_a_stuck_reading_trips_whichever_way_the_loop_runs(after_a):
+    run = Run(4, steps=[(0, 20), (2, after_a)], model="stack", faults=[fault("stuck", 1.9)])
+    assert run.trip == "no_response"
+    assert -5 < run.summary["min_current_a"] < run.summary["max_current_a"] < 45

@@ -135,7 +135,7 @@ def note_collapse(mem: Words, current_q15: int) -> None:
 
 @viper
 def check_response(mem: Words, current_q15: int, drive_q16: int) -> int:
-    """A loop around a stuck reading would raise the drive without end."""
+    """A loop around a stuck reading would raise the drive without end, or lower it until the leg shorts the stack."""
     if mem[COLLAPSED]:
         return NO_RESPONSE if mem[COLLAPSED] >= COLLAPSE_TICKS else 0
     rise_q24 = (drive_q16 << 8) - mem[STILL_DRIVE_Q24]
@@ -144,7 +144,7 @@ def check_response(mem: Words, current_q15: int, drive_q16: int) -> int:
         mem[STILL_READING_Q15] = current_q15
         mem[STILL_DRIVE_Q24] = drive_q16 << 8
         mem[UNANSWERED] = 0
-    elif rise_q24 >> 8 > mem[MAX_UNANSWERED_DRIVE_Q16]:
+    elif magnitude(rise_q24) >> 8 > mem[MAX_UNANSWERED_DRIVE_Q16]:
         mem[UNANSWERED] += 1
         if mem[UNANSWERED] >= ANSWER_TICKS:
             cause = NO_RESPONSE

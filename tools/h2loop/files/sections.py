@@ -132,8 +132,6 @@ class PlantSection(Section):
         for one, other in (("rc_cells", "numerator"), ("polarization", "polarization_file")):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise ValueError(f"give {one} or {other}, not both")
-        if any(not (1e-6 <= ohm <= 1e3 and 1e-9 <= farad <= 1e7) for ohm, farad in self.rc_cells or []):
-            raise ValueError("rc_cells: each is [ohms, farads], from 1e-6 to 1e3 and from 1e-9 to 1e7")
         if self.model == "paper" and (self.polarization or self.polarization_file):
             raise ValueError('a polarization curve needs model = "stack"')
         if any(abs(kelvin) > 80 for _, kelvin in self.warming or []):

@@ -82,6 +82,9 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     signals = (run["duty"], run["supply_v"], run["measured_a"])
     knots_a = knots_for(covering.min_current_a, covering.max_current_a, range_a)
     fits = [fit_recursion(*signals, used & ~held_out, knots_a, period_s, delay) for delay in (0, 1)]
+    # With no delay the last drive can mimic one, and fit as well; but it would misplace a jump of the supply.
+    now, last = fits[0].entries["drive_weights_a_per_v"]
+    fits = fits[1:] if now < last / 3 else fits
     entries: dict[str, Any] = min(fits, key=lambda fit: fit.error).entries | {
         "format": "h2loop calibration",
         "version": CALIBRATION_VERSION,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares, lsq_linear
+from scipy.optimize import least_squares, nnls
 from scipy.signal import lfilter
 
 from controller.layout import FAST_LAG_COUNT, LAG_COUNT, SEGMENT_COUNT, SLOW_TURNS
@@ -45,6 +45,18 @@ def _hats(current_a: Floats, knots_a: Floats) -> Floats:
     hats[np.arange(len(left)), left] = 1 - (position - left)
     hats[np.arange(len(left)), left + 1] = position - left
     return hats
+
+
+def _opposing_lags(columns: Floats, wanted: Floats) -> Floats:
+    """Least squares in which a lag may only oppose the current: two alike could cancel, and be unstable.
+
+    The lags come last, so the triangular factor holds their problem apart from the free weights'.
+    """
+    factor = np.asarray(np.linalg.qr(np.column_stack([columns, wanted]), mode="r"))
+    free = columns.shape[1] - LAG_COUNT
+    lags = -nnls(-factor[free:, free:-1], factor[free:, -1])[0]
+    rest = np.linalg.lstsq(factor[:free, :free], factor[:free, -1] - factor[:free, free:-1] @ lags)[0]
+    return np.append(rest, lags)
 
 
 def knots_for(low_a: float, high_a: float, range_a: float) -> Floats:
@@ -84,9 +96,6 @@ def fit_recursion(
         np.vstack([bends * 30, np.eye(size)[2] * 1000, np.eye(size)[-LAG_COUNT:] * 10]) * STIFFNESS * len(rows) ** 0.5
     )
 
-    # A lag may only oppose the current. Otherwise two alike can cancel, and make the recursion unstable.
-    most = np.append(np.full(size - LAG_COUNT, np.inf), np.zeros(LAG_COUNT))
-
     # A quicker lag could not be told from the current itself.
     shortest_s = np.maximum(SMOOTHING_S, 4 * period_s * np.where(np.arange(LAG_COUNT) < FAST_LAG_COUNT, 1, SLOW_TURNS))
     guess_s = np.maximum(FIRST_GUESS_S, 2 * shortest_s)
@@ -95,23 +104,23 @@ def fit_recursion(
         lags = np.column_stack([_low_pass(last_a, tau_s, period_s) for tau_s in guess_s * np.exp(stretch)])
         columns = np.vstack([np.hstack([fixed, prepared(lags)]), priors])
         wanted = np.append(rises_a, np.zeros(len(priors)))
-        reduced = np.asarray(np.linalg.qr(np.column_stack([columns, wanted]), mode="r"))
-        weights = lsq_linear(reduced[:, :-1], reduced[:, -1], (-np.inf, most), method="bvls").x
+        weights = _opposing_lags(columns, wanted)
         return weights, columns @ weights - wanted
 
-    # Searching from zero makes the first steps short, which keeps the lags from jumping past each other.
     bounds = (np.log(shortest_s / guess_s), np.log(LONGEST_S / guess_s))
     search = least_squares(
         lambda stretch: solve(stretch)[1], np.zeros(LAG_COUNT), bounds=bounds, ftol=1e-4, max_nfev=20
     )
     weights, _ = solve(search.x)
+    taus_s = guess_s * np.exp(search.x)
+    order = np.argsort(taus_s)  # the board runs the first lags every sample, and the others less often
     curve = weights[3:-LAG_COUNT] - weights[2] * usual_supply_v
     entries = {
         "delay_samples": delay,
         "drive_weights_a_per_v": weights[:2].tolist(),
         "supply_weight_a_per_v": float(weights[2]),
-        "lag_time_constants_s": (guess_s * np.exp(search.x)).tolist(),
-        "lag_weights": weights[-LAG_COUNT:].tolist(),
+        "lag_time_constants_s": taus_s[order].tolist(),
+        "lag_weights": weights[-LAG_COUNT:][order].tolist(),
         "curve": np.column_stack([knots_a, curve]).tolist(),
     }
     return Fit(entries, float(search.cost))

@@ -40,14 +40,15 @@ def converter_of(plant: PlantSection) -> Converter:
 
 
 def _impedance_of(plant: PlantSection, path: Path) -> Impedance:
-    if plant.series_ohm is not None and plant.rc_cells is not None:
-        return Impedance(plant.series_ohm, tuple((ohm, farad) for ohm, farad in plant.rc_cells))
-    if plant.numerator is None or plant.denominator is None:
-        return PAPER_IMPEDANCE.scaled(plant.cells / PAPER_CELLS)
     try:
-        return Impedance.from_transfer_function(plant.numerator, plant.denominator)
+        if plant.series_ohm is not None and plant.rc_cells is not None:
+            return Impedance.checked(plant.series_ohm, plant.rc_cells)
+        if plant.numerator is not None and plant.denominator is not None:
+            return Impedance.from_transfer_function(plant.numerator, plant.denominator)
     except ValueError as error:
-        raise InputError(f"{path}: plant.numerator and plant.denominator: {error}") from None
+        keys = "plant.rc_cells" if plant.rc_cells else "plant.numerator and plant.denominator"
+        raise InputError(f"{path}: {keys}: {error}") from None
+    return PAPER_IMPEDANCE.scaled(plant.cells / PAPER_CELLS)
 
 
 def stack_of(plant: PlantSection, path: Path) -> Stack:

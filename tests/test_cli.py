@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import pytest
 
-from h2loop.cli import make_parser
+from h2loop.arguments import make_parser
 from support.runs import SHORT
 
 COMMANDS = make_parser()._subparsers._group_actions[0].choices

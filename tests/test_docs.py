@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from h2board import slots
+from h2loop.arguments import make_parser
 from h2loop.causes import NAMES
-from h2loop.cli import make_parser
 from h2loop.files.bench import Bench
 from h2loop.files.scenario import Scenario, built_in
 from h2loop.files.validate import section_of

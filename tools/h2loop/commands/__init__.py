@@ -1,1 +1,1 @@
-"""What each command does and prints. h2loop.cli holds their arguments."""
+"""What each command does and prints. h2loop.arguments holds their arguments."""

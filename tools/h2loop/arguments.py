@@ -1,0 +1,169 @@
+"""The commands and their arguments. Imports no library, which keeps --help quick."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from h2loop import __version__
+
+DESCRIPTION = "Sensor-fault-tolerant current control for a PEM electrolyzer, on MicroPython."
+EPILOG = (
+    "Start with `h2loop hil`. Exit status: 0 done, 1 an expectation or check failed, 2 bad input, "
+    "3 board or link trouble, 130 Ctrl-C."
+)
+BUILT_IN = "demo, pins, paper-constant, paper-varying, and those two with -report"
+
+Parser = argparse.ArgumentParser
+AddCommand = Callable[[str, str, str], Parser]
+
+
+def _number(least: float, most: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not least <= value <= most:
+            noun = "a whole number" if kind is int else "a number"
+            raise argparse.ArgumentTypeError(f"{text!r} must be {noun} from {least:g} to {most:g}")
+        return value
+
+    return parse
+
+
+def _column(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _port(parser: Parser, default: str | None = "auto", without: str = "default: auto") -> None:
+    parser.add_argument("--port", default=default, help=f"a serial device, or auto ({without})")
+
+
+def _file(parser: Parser, flag: str, text: str) -> None:
+    parser.add_argument(flag, type=Path, metavar="FILE", help=text)
+
+
+def _folder(parser: Parser, default: str, text: str) -> None:
+    parser.add_argument("--out", type=Path, default=Path(default), metavar="DIR", help=f"{text} (default: {default})")
+
+
+def _scenario(parser: Parser, default: str) -> None:
+    text = f"a TOML file, or one of {BUILT_IN} (default: {default})"
+    parser.add_argument("scenario", nargs="?", default=default, metavar="SCENARIO", help=text)
+    _folder(parser, "results", "for trace.csv, summary.json and plot.png")
+    _file(parser, "--calibration", "from `h2loop commission`; turns on the learned detector")
+
+
+def _setpoint(parser: Parser, required: bool) -> None:
+    choice = parser.add_mutually_exclusive_group(required=required)
+    choice.add_argument("--current", type=_number(0, 1e4), metavar="A", help="the setpoint, in amperes")
+    choice.add_argument("--flow", type=_number(0, 1e9), metavar="NML_PER_MIN", help="or as a flow of hydrogen")
+    _port(parser)
+
+
+def _log(parser: Parser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a trace, a monitor log, or a logger's CSV file")
+    for name in ("time", "duty", "supply", "current", "setpoint"):
+        parser.add_argument(f"--{name}-column", type=_column, metavar="NAME", help="its name or number, if unclear")
+    parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if unclear")
+    parser.add_argument("--day-first", choices=("true", "false"), help="the order in dates, if unclear")
+
+
+def _add_emulation(add: AddCommand) -> None:
+    _scenario(add("sim", "run", "run a scenario in this process"), "demo")
+    hil = add("hil", "run", "run a scenario sample by sample over serial, with the real gates off")
+    _scenario(hil, "demo")
+    _port(hil, None, "default: start MicroPython on this computer")
+
+    image = "a MicroPython image for the Pico or Pico W, from micropython.org"
+    emulate = add("emulate", "emulate", "run a scenario through the pins of an emulated Pico")
+    emulate.add_argument("image", type=Path, metavar="UF2", help=image)
+    _scenario(emulate, "pins")
+    serve = add("serve", "emulate", "offer a blank emulated Pico, wired to a plant, on a serial port")
+    serve.add_argument("image", type=Path, metavar="UF2", help=image)
+    serve.add_argument("scenario", nargs="?", metavar="SCENARIO", help="for the plant, the supply and the faults")
+    serve.add_argument("--link", type=Path, metavar="PATH", help="also make this link to the port")
+
+    campaign = add("campaign", "learn", "compare the detectors on many seeded runs")
+    campaign.add_argument("--seed", type=_number(0, 1e6, int), default=100, help="default: 100")
+    campaign.add_argument("--plants", type=_number(2, 1000, int), default=12, metavar="N", help="default: 12")
+    campaign.add_argument("--hours", type=_number(0.01, 1000), default=10, help="of healthy running (default: 10)")
+    campaign.add_argument("--faults", type=_number(1, 1e4, int), default=28, metavar="N", help="a plant (default: 28)")
+    _file(campaign, "--curve", "a measured polarization curve, for one more plant")
+
+
+def _add_preparation(add: AddCommand) -> None:
+    init = add("init", "prepare", "write a commented bench file")
+    init.add_argument(
+        "file", nargs="?", type=Path, default=Path("bench.toml"), metavar="FILE", help="default: bench.toml"
+    )
+    init.add_argument("--board", choices=("pico", "pico2", "pyboard", "esp32"), default="pico", help="default: pico")
+
+    check = add("check", "prepare", "say whether a tuning is stable, and propose one that is")
+    check.add_argument("file", metavar="FILE", help="a scenario or a bench file")
+
+    flash = add("flash", "flash", "put the firmware and its settings on a board")
+    _port(flash)
+    _file(flash, "--config", "a bench file (default: keep the settings that the board has)")
+    _file(flash, "--calibration", "from `h2loop commission`; needs --config")
+    flash.add_argument("--replace-main", action="store_true", help="rename a main.py of your own, and go on")
+
+    commission = add("commission", "learn", "learn the virtual current sensor from a staircase")
+    commission.add_argument("scenario", nargs="?", metavar="SCENARIO", help="a scenario, or a bench file")
+    commission.add_argument("--out", type=Path, required=True, metavar="FILE", help="the calibration to write")
+    commission.add_argument("--duration", type=_number(10, 600), default=80, metavar="S", help="default: 80")
+    _port(commission, None, "THIS RUNS THE REAL STACK, unless a scenario gives an emulated one")
+
+    package = add("package", "prepare", "write the controller alone as a package for `mpremote mip install`")
+    _folder(package, "mip", "for the package and its example")
+    package.add_argument(
+        "--arch",
+        choices=("armv6m", "armv7emsp", "xtensawin", "rv32imc", "x64"),
+        default="armv6m",
+        help="default: armv6m, which serves Pico, Pico 2 and pyboard",
+    )
+
+
+def _add_operation(add: AddCommand) -> None:
+    _setpoint(add("start", "operate", "arm the power stage, and start softly"), False)
+    _setpoint(add("set", "operate", "change the setpoint"), True)
+    _port(add("stop", "operate", "switch the power stage off"))
+    status = add("status", "operate", "show the board's state and readings")
+    _file(status, "--history", "save the 64 samples that led to a trip")
+    _port(status)
+    _port(add("clear", "operate", "clear a trip; the stage stays off"))
+
+    monitor = add("monitor", "monitor", "show live values, and log them")
+    _file(monitor, "--out", "the CSV log (default: a new name, from the time)")
+    monitor.add_argument("--duration", type=_number(0.001, 1e9), metavar="S", help="default: until Ctrl-C")
+    monitor.add_argument("--every", type=_number(1, 65535, int), metavar="N", help="log one sample in N")
+    monitor.add_argument("--start", action="store_true", help="start the stage, and stop it at the end")
+    _setpoint(monitor, False)
+
+    replay = add("replay", "logs", "run a log through a detector, offline")
+    _log(replay)
+    _file(replay, "--config", "a bench file or a scenario, for the settings")
+    _file(replay, "--calibration", "from `h2loop commission`")
+    replay.add_argument("--threshold", type=_number(1e-3, 1e3), metavar="A", help="instead of the settings' own")
+    replay.add_argument("--max-gap-s", type=_number(1e-6, 1e9), metavar="S", help="bridge gaps up to this long")
+    _folder(replay, "results", "for replay.csv and replay.png")
+
+    plot = add("plot", "logs", "plot a trace or a log")
+    _log(plot)
+    _file(plot, "--out", "the PNG file (default: beside the log)")
+
+
+def make_parser() -> Parser:
+    parser = Parser(prog="h2loop", description=DESCRIPTION, epilog=EPILOG, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"h2loop {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, module: str, text: str) -> Parser:
+        command = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False)
+        command.set_defaults(module=module)
+        return command
+
+    for add_group in (_add_emulation, _add_preparation, _add_operation):
+        add_group(add)
+    return parser

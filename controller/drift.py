@@ -62,12 +62,14 @@ def learn_level(mem: Words, estimate_q15: int) -> None:
 
 @viper
 def weigh_tilt(mem: Words, estimate_q15: int) -> None:
-    """A tilt carries an error to other currents, so it learns nothing from a residual that may be a fault's start."""
+    """A tilt carries an error to other currents, so it learns only slowly from what may be a fault's start."""
     quarter_q15 = mem[MIN_FAULT_Q15] >> 2
-    change_q29 = 0
-    if magnitude(estimate_q15) < quarter_q15 + mem[DOUBT_Q15]:
-        change_q29 = lesson(mem, estimate_q15, mem[DOUBT_Q15] > quarter_q15)
-    mem[TILT_LESSON_Q29] = change_q29
+    doubt_q15 = mem[DOUBT_Q15]
+    slower = 0
+    if magnitude(estimate_q15) > quarter_q15 + doubt_q15:
+        doubt_q15 = 0
+        slower = 2
+    mem[TILT_LESSON_Q29] = lesson(mem, estimate_q15, doubt_q15 > quarter_q15) >> slower
 
 
 @viper

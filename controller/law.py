@@ -18,6 +18,8 @@ from controller.layout import (
     SATURATION_SAMPLES,
     SETPOINT_Q15,
     SLEW_Q27,
+    SUPPLY_NOISE_Q15,
+    SUPPLY_SLOPE_Q15,
 )
 from controller.native import Words, clamp, viper
 
@@ -61,7 +63,11 @@ def apply_command(mem: Words, wanted_q16: int, supply_q15: int) -> int:
     command_q16 = clamp(wanted_q16, 0, COMMAND_MAX_Q16)
     asked_q16 = command_q16
     if mem[FEED_FORWARD]:
-        asked_q16 = (command_q16 << 15) // (supply_q15 if supply_q15 else 1)
+        # A duty acts a sample late, so a supply that rises fast is met ahead. That only ever lowers the duty.
+        ahead_q15 = supply_q15
+        if mem[SUPPLY_SLOPE_Q15] > SUPPLY_NOISE_Q15:
+            ahead_q15 += mem[SUPPLY_SLOPE_Q15]
+        asked_q16 = (command_q16 << 15) // (ahead_q15 if ahead_q15 else 1)
     duty_q16 = clamp(asked_q16, mem[DUTY_MIN_Q16], mem[DUTY_MAX_Q16])
     if duty_q16 == asked_q16 and command_q16 == wanted_q16:
         mem[SATURATED] = 0

@@ -45,7 +45,8 @@ SATURATED = 17  # samples in a row on a duty limit, up to SATURATION_SAMPLES
 # --- State of the virtual sensor.
 VIRTUAL_Q23 = 18  # +-2^23
 LAST_SUPPLY_Q15 = 19
-SUPPLY_SLOPE_Q15 = 20  # change over the last sample; +-32767
+SUPPLY_SLOPE_Q15 = 20  # change over the last sample; +-32767, and 0 with any other detector
+SUPPLY_NOISE_Q15 = 256  # a smaller slope, or change of it, is taken for noise
 LAST_DRIVE_Q16 = 21
 JOLT_Q15 = 22  # threshold margin after a jump of the supply; 0 to 65535
 SUSPICION = 23  # 0 to ALARM_SAMPLES

@@ -26,6 +26,7 @@ from controller.layout import (
     PULL_SHIFT,
     SEGMENT_SHIFT,
     SLOW_PULL,
+    SUPPLY_NOISE_Q15,
     SUPPLY_SLOPE_Q15,
     SUPPLY_WEIGHT,
     VIRTUAL_Q23,
@@ -33,7 +34,6 @@ from controller.layout import (
 from controller.native import Words, clamp, magnitude, viper
 
 VIRTUAL_MAX_Q23 = CURRENT_MAX_Q15 << 8
-SUPPLY_NOISE_Q15 = 256  # a smaller kink in the supply reading is taken for noise
 JOLT_MAX_Q15 = 65535
 
 

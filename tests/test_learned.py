@@ -111,3 +111,16 @@ def test_a_shorted_stack_trips(model, current_a):
     run = learned(3, model, steps=[(0, current_a)], faults=[fault("short", 2)])
     assert run.trip in ("short_circuit", "over_current", "sensor_rail")
     assert run.summary["trip_s"] < 2.01
+
+
+def test_a_supply_that_rises_30_v_in_30_ms_is_met_ahead():
+    run = learned(3, steps=[(0, 30)], supply=[(2, 25), (2.03, 55)], faults=[fault("gain", 2.002, 0)])
+    assert run.between(2, 3).max() < 31.5
+
+
+def test_the_tilt_is_still_learned_after_a_long_warm_up_at_one_current():
+    steps = [(0, 5), *((300 + 3 * n, 5 if n % 2 else 30) for n in range(16))]
+    run = learned(348, "paper", steps, [(0, 40)], plant={"warming": [[0, 0], [300, 15]]})
+    early_a, late_a = (abs(run.between(at_s, at_s + 1, "fault_estimate_a").mean()) for at_s in (301, 343))
+    assert run.summary["false_alarms"] == 0
+    assert late_a < early_a / 2

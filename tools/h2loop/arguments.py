@@ -86,7 +86,7 @@ def _add_emulation(add: AddCommand) -> None:
     serve.add_argument("--link", type=Path, metavar="PATH", help="also make this link to the port")
 
     campaign = add("campaign", "learn", "compare the detectors on many seeded runs")
-    campaign.add_argument("--seed", type=_number(0, 1e6, int), default=100, help="default: 100")
+    campaign.add_argument("--seed", type=_number(0, 1e6, int), default=101, help="default: 101")
     campaign.add_argument("--plants", type=_number(2, 1000, int), default=12, metavar="N", help="default: 12")
     campaign.add_argument("--hours", type=_number(0.01, 1000), default=10, help="of healthy running (default: 10)")
     campaign.add_argument("--faults", type=_number(1, 1e4, int), default=28, metavar="N", help="a plant (default: 28)")

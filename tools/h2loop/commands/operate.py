@@ -17,7 +17,7 @@ from h2loop.records import PHASES, WATCHES, decode_records
 from h2loop.run.trace import TraceWriter
 from plant_emulator.hydrogen import NORMAL_LITRES_PER_MOL
 
-SOFT_START_S = 0.6
+SOFT_START_S = 0.6  # long enough to report where it led
 
 
 def _flow_per_a(scales: Scales) -> float:
@@ -60,7 +60,7 @@ def start_command(args: Namespace) -> None:
         ticks = SOFT_START_S / board.scales.period_s
         board.start()
         first = status = board.status()
-        while status.phase not in (slots.OFF, slots.REGULATING) and (status.ticks - first.ticks) & slots.WRAP < ticks:
+        while status.phase != slots.OFF and (status.ticks - first.ticks) & slots.WRAP < ticks:
             status = board.status()
         say(aligned(status_rows(board)))
         if status.cause:

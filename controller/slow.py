@@ -39,7 +39,7 @@ def run_slow_task(mem: Words) -> None:
     mem[TURN] = turn
     if turn & 4:
         # A fault must never be learned, nor anything outside the calibrated range.
-        if (mem[FAULT] | mem[SUSPICION]) == 0 and mem[WATCH] == WATCHING:
+        if (mem[FAULT] | mem[SUSPICION] | (mem[WATCH] ^ WATCHING)) == 0:
             estimate_q15 = mem[ESTIMATE_Q23] >> 8
             if turn == 4:
                 learn_level(mem, estimate_q15)

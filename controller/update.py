@@ -44,17 +44,16 @@ def step(mem: Words, current_q15: int, supply_q15: int) -> int:
     """Return the duty (0 to 65535) for a current of -32767 to 32767 and a supply of 0 to 32767."""
     last_reference_q15 = mem[REFERENCE_Q15]
     reference_q15 = slew_reference(mem)
-    output_q15 = current_q15
     if mem[DETECTOR] == LEARNED:
         corrected_q15 = check_against_virtual(mem, current_q15, supply_q15, reference_q15)
-        output_q15 = corrected_q15
+        current_q15 = corrected_q15  # F too is estimated from the stand-in
     elif mem[DETECTOR] == NO_DETECTOR:
         corrected_q15 = current_q15
     else:
         corrected_q15 = check_against_beta(mem, current_q15, supply_q15, reference_q15)
     if mem[DETECTOR] >= GUARDED:
         run_slow_task(mem)
-    minus_f_q16 = estimate_f(mem, output_q15)
+    minus_f_q16 = estimate_f(mem, current_q15)
     command_q16 = ip_law(mem, minus_f_q16, reference_q15 - last_reference_q15, corrected_q15 - reference_q15)
     return apply_command(mem, command_q16, supply_q15)
 

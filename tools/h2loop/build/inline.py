@@ -131,7 +131,9 @@ class Inliner(ast.NodeTransformer):
             uses = sum(isinstance(node, ast.Name) and node.id == name for node in ast.walk(function))
             # Where nothing can be hoisted, an argument that calls nothing is safely evaluated twice.
             repeatable = self._hoisted is None and not any(isinstance(n, ast.Call) for n in ast.walk(argument))
-            is_simple = isinstance(argument, ast.Name | ast.Constant)
+            # The callee cannot change the caller's names, so arithmetic on them gives the same result later.
+            is_arithmetic = not any(isinstance(n, ast.Call | ast.Subscript) for n in ast.walk(argument))
+            is_simple = isinstance(argument, ast.Name | ast.Constant) or (is_arithmetic and uses == 1)
             if name not in stored and (is_simple or (is_expression and (uses == 1 or repeatable))):
                 values[name] = argument
             else:

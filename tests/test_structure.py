@@ -7,7 +7,7 @@ import pytest
 
 from support.needs import ROOT
 
-MICROPYTHON = {"machine", "micropython", "pyb", "stm"}
+MICROPYTHON = {"machine", "pyb", "stm"}
 # Within h2loop, a part may import only from those before it.
 LAYERS = [
     "errors",

@@ -24,6 +24,7 @@ MEMORY = blank_memory()
 def _poller(stream: object, event: int) -> "Any":
     poller = select.poll()
     poller.register(stream, event)  # type: ignore[arg-type]
+    _is_ready(poller, 0)  # its first use allocates
     return poller
 
 

@@ -14,6 +14,7 @@ from h2loop.build.link import link
 from h2loop.image import image_of
 from h2loop.link.session import Session
 
+LOAD_WORDS = 8  # short frames, so that even an emulated board answers before they are repeated
 _RECORD = struct.Struct(f"<{RECORD_WORDS}i")
 
 
@@ -58,8 +59,8 @@ class OverSerial:
         self.records = bytearray()
         self._session = session
         image = image_of(mem)
-        for word in range(0, len(image) // 4, messages.CHUNK_WORDS):
-            chunk = image[4 * word : 4 * (word + messages.CHUNK_WORDS)]
+        for word in range(0, len(image) // 4, LOAD_WORDS):
+            chunk = image[4 * word : 4 * (word + LOAD_WORDS)]
             session.request(messages.LOAD, struct.pack("<H", word) + chunk)
         session.request(messages.BEGIN)
 

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.images import cached_uf2
 from h2loop.cli import main
-from h2loop.link.local import has_unix_port
+from h2loop.transport.local import has_unix_port
 from support.needs import need
 
 settings.register_profile(

@@ -6,7 +6,7 @@ import pytest
 
 from h2loop.build.images import compile_mpy, firmware_source, library_source
 from h2loop.build.inline import BuildError
-from h2loop.build.link import link
+from h2loop.build.linker import link
 
 HEAD = "from controller.native import Words, clamp, viper\n"
 TARGETS = [

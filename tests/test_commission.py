@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from h2loop.campaign.trials import opened, subjects
+from h2loop.commissioning.calibrate import accepted, commission_emulated, learn
+from h2loop.commissioning.staircase import staircase, supply_sweep
 from h2loop.errors import CheckFailed
 from h2loop.files.sections import Loop
-from h2loop.image import Scales, build_memory
-from h2loop.learn.commission import accepted, commission_emulated, learn
-from h2loop.learn.staircase import staircase, supply_sweep
-from h2loop.learn.trials import opened, subjects
-from h2loop.run.loop import simulate
-from h2loop.run.setup import Experiment, plant_of
+from h2loop.image.loop import Scales, build_memory
+from h2loop.simulation.loop import simulate
+from h2loop.simulation.setup import Experiment, plant_of
 from plant_emulator.sensors import Fault
 from support.needs import outside_data
 from support.runs import HERE, SHORT

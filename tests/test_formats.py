@@ -10,10 +10,10 @@ from controller import Controller, Settings
 from h2board.store import load_settings
 from h2board.tick import blank_memory
 from h2loop.files.scenario import read_scenario
-from h2loop.link.frames import Deframer, frame_of
-from h2loop.link.local import Loopback
-from h2loop.run.loop import simulate
-from h2loop.run.setup import experiment_of
+from h2loop.simulation.loop import simulate
+from h2loop.simulation.setup import experiment_of
+from h2loop.transport.frames import Deframer, frame_of
+from h2loop.transport.local import Loopback
 
 V1 = Path(__file__).parent / "formats" / "1"
 STORED = bytes.fromhex((V1 / "board-settings.hex").read_text())

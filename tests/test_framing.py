@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from h2board.framing import FRAME_MAX, INBOX_SIZE, crc16, decode, encode
 from h2board.messages import MESSAGE_MAX
-from h2loop.link.frames import Deframer, frame_of
+from h2loop.transport.frames import Deframer, frame_of
 
 awkward = st.lists(st.sampled_from(b"\x00\x03\x04\r\n\x7d\x7e\x5e\x23"), min_size=2, max_size=MESSAGE_MAX).map(bytes)
 messages = st.binary(min_size=2, max_size=MESSAGE_MAX) | awkward

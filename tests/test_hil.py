@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from h2loop.errors import BoardError
-from h2loop.image import build_memory
-from h2loop.link.local import unix_port
-from h2loop.link.ports import connect
-from h2loop.run.targets import OverSerial
+from h2loop.image.loop import build_memory
+from h2loop.simulation.targets import OverSerial
+from h2loop.transport.local import unix_port
+from h2loop.transport.ports import connect
 from support.needs import outside_data
 from support.runs import HERE, SHORT, scenario_of
 
@@ -43,13 +43,13 @@ def test_so_are_the_other_detectors_with_both_duty_limits_and_negative_errors(h2
 
 
 def test_without_a_unix_port_it_runs_on_cpython_and_says_so(h2loop, monkeypatch):
-    monkeypatch.setattr("h2loop.link.local.has_unix_port", lambda: False)
+    monkeypatch.setattr("h2loop.transport.local.has_unix_port", lambda: False)
     Path("s.toml").write_text(SHORT)
     assert "CPython, because" in same_as_sim(h2loop, "s.toml")
 
 
 def test_where_there_is_no_viper_it_runs_as_bytecode(h2loop, monkeypatch):
-    monkeypatch.setattr("h2loop.link.local.unix_architecture", lambda: None)
+    monkeypatch.setattr("h2loop.transport.local.unix_architecture", lambda: None)
     Path("s.toml").write_text(SHORT)
     assert "MicroPython unix port" in same_as_sim(h2loop, "s.toml")
 

@@ -23,10 +23,10 @@ from controller.layout import (
 )
 from h2board import slots
 from h2board.sequence import arm
-from h2loop.build.link import link
+from h2loop.build.linker import link
 from h2loop.errors import InputError
 from h2loop.files.sections import Loop
-from h2loop.image import build_memory
+from h2loop.image.loop import build_memory
 from support.runs import HERE
 from support.strategies import controllers, decades, histories
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from h2loop.files.sections import Loop
-from h2loop.run.setup import converter_of, plant_of
+from h2loop.simulation.setup import converter_of, plant_of
 from plant_emulator.circuit import Circuit
 from plant_emulator.hydrogen import hydrogen_mol_per_coulomb
 from plant_emulator.impedance import PAPER_IMPEDANCE

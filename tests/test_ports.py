@@ -9,14 +9,14 @@ import pytest
 
 from controller.layout import DUTY_Q16
 from h2board import causes, messages, slots
-from h2loop.bench.client import Board, Stream
-from h2loop.bench.install import identify
+from h2loop.client import Board, Stream
+from h2loop.commissioning.calibrate import accepted
+from h2loop.commissioning.on_bench import commission_bench
 from h2loop.errors import BoardError
 from h2loop.files.sections import RangeSection
-from h2loop.learn.commission import accepted
-from h2loop.learn.on_bench import commission_bench
-from h2loop.link.local import Loopback
-from h2loop.link.session import Session
+from h2loop.install import identify
+from h2loop.transport.local import Loopback
+from h2loop.transport.session import Session
 from support.fakes import FAKES, PERIOD, Reset
 from support.runs import HERE
 

@@ -7,13 +7,13 @@ import pytest
 
 from h2board import messages
 from h2loop.errors import BoardError
-from h2loop.image import build_memory
-from h2loop.link.frames import Deframer, frame_of
-from h2loop.link.local import Loopback
-from h2loop.link.session import Session
-from h2loop.run.loop import simulate
-from h2loop.run.setup import experiment_of
-from h2loop.run.targets import OverSerial
+from h2loop.image.loop import build_memory
+from h2loop.simulation.loop import simulate
+from h2loop.simulation.setup import experiment_of
+from h2loop.simulation.targets import OverSerial
+from h2loop.transport.frames import Deframer, frame_of
+from h2loop.transport.local import Loopback
+from h2loop.transport.session import Session
 from support.runs import HERE, scenario_of
 
 SCENARIO = scenario_of(0.4)

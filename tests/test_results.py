@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from h2loop.run.envelope import MOST_BUCKETS, Envelope
+from h2loop.report.envelope import MOST_BUCKETS, Envelope
 from support.runs import SHORT
 
 COLUMNS = """time_s setpoint_a current_a measured_a supply_v duty beta residual_a threshold_a fault_estimate_a
@@ -59,7 +59,7 @@ def test_earlier_results_outlast_a_run_that_cannot_be_saved(h2loop, monkeypatch)
     def disk_full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("h2loop.run.results.save_plot", disk_full)
+    monkeypatch.setattr("h2loop.report.results.save_plot", disk_full)
     Path("s.toml").write_text(SHORT.replace("10]", "12]"))
     status, text = h2loop("sim", "s.toml")
     assert (status, "No space left" in text, saved()) == (2, True, before)

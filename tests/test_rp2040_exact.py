@@ -16,11 +16,11 @@ from h2board import protection
 from h2board.slots import TARGET_Q15
 from h2board.tick import tick
 from h2loop.build.images import compile_mpy, firmware_source
-from h2loop.image import build_memory
-from h2loop.rig.pico import flash_of_uf2
-from h2loop.run.loop import simulate
-from h2loop.run.setup import experiment_of
-from h2loop.run.targets import InProcess
+from h2loop.emulated_pico.pico import flash_of_uf2
+from h2loop.image.loop import build_memory
+from h2loop.simulation.loop import simulate
+from h2loop.simulation.setup import experiment_of
+from h2loop.simulation.targets import InProcess
 from support.runs import HERE, calibration, fault, scenario_of
 
 pytestmark = pytest.mark.xdist_group("exact")

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.stopwatch import Ram
 from h2board import slots
-from h2loop.rig.probes import tap
-from h2loop.rig.repl import at_prompt
+from h2loop.emulated_pico.probes import tap
+from h2loop.emulated_pico.repl import at_prompt
 from support.bench import prepared
 
 pytestmark = pytest.mark.xdist_group("trips")  # which prepares the same flash

@@ -2,15 +2,15 @@
 
 import pytest
 
-from h2loop.bench.client import Board
-from h2loop.bench.install import PARTIAL, identify, install, reset
 from h2loop.causes import name_of
+from h2loop.client import Board
+from h2loop.emulated_pico.pico import flash_of_uf2
+from h2loop.emulated_pico.probes import tap
+from h2loop.emulated_pico.repl import at_prompt
 from h2loop.errors import BoardError, InputError
-from h2loop.link.session import Session
-from h2loop.rig.pico import flash_of_uf2
-from h2loop.rig.probes import tap
-from h2loop.rig.repl import at_prompt
-from h2loop.run.targets import OverSerial
+from h2loop.install import PARTIAL, identify, install, reset
+from h2loop.simulation.targets import OverSerial
+from h2loop.transport.session import Session
 from support.bench import EmulatedBench
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from h2loop.bench.client import Stream
-from h2loop.bench.install import take_over
 from h2loop.causes import TRIP_NAMES
+from h2loop.client import Stream
+from h2loop.emulated_pico.repl import Repl
 from h2loop.errors import BoardError
-from h2loop.rig.repl import Repl
+from h2loop.install import take_over
 from support.bench import EmulatedBench
 
 pytestmark = pytest.mark.xdist_group("trips")

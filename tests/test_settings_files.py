@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from h2loop.bench.template import bench_file
 from h2loop.files.scenario import read_scenario
+from h2loop.files.template import bench_file
 from support.runs import SHORT, calibration
 
 TITLED = 'title = "Süd, 20 °C"\n' + SHORT

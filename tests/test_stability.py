@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from h2loop.bench.stability import analyse, corners_of
+from h2loop.stability.analysis import analyse, corners_of
 from support.runs import HERE, SHORT, Run, scenario_of
 
 PAPER_GAINS = SHORT + "[controller]\nsample_period_s = 0.001\nwindow = 16\nalpha = 9750\nkp = 100\n"

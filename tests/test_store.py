@@ -11,7 +11,7 @@ from h2board.slots import OVER_CURRENT_Q15
 from h2board.tick import blank_memory
 from h2loop.build.images import firmware_source
 from h2loop.files.sections import Loop
-from h2loop.image import build_memory, image_of
+from h2loop.image.loop import build_memory, image_of
 from support.runs import HERE
 
 OLD, NEW = (image_of(build_memory(Loop(limits={"over_current_a": most_a}), None, HERE)) for most_a in (40, 36))

@@ -7,7 +7,7 @@ import pytest
 
 from h2loop.errors import InputError
 from h2loop.files.series import read_curve
-from h2loop.run.setup import experiment_of
+from h2loop.simulation.setup import experiment_of
 from support.needs import outside_data
 from support.runs import scenario_of
 

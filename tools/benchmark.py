@@ -20,9 +20,9 @@ def main() -> int:
         from benchmarks import chip, host, quality
         from benchmarks.figures import Figure, table
         from benchmarks.images import cached_uf2
+        from h2loop.emulated_pico.pico import flash_of_uf2
         from h2loop.errors import H2loopError
         from h2loop.files.atomic import write_file
-        from h2loop.rig.pico import flash_of_uf2
     except ImportError as error:
         print(f'{error}: in the checkout, run `pip install ".[bench]"`', file=sys.stderr)
         return 2

@@ -6,18 +6,18 @@ import sys
 from functools import cache
 
 from h2board import slots
-from h2loop.bench.boards import bench_memory
-from h2loop.bench.client import Board
-from h2loop.bench.template import WIRINGS
 from h2loop.causes import name_of
+from h2loop.client import Board
+from h2loop.emulated_pico.pico import Pico, flash_of_uf2
+from h2loop.emulated_pico.probes import tap
+from h2loop.emulated_pico.repl import with_firmware
+from h2loop.emulated_pico.wiring import Wiring, high_share
 from h2loop.files.bench import Bench
-from h2loop.image import image_of
-from h2loop.link.session import Session
-from h2loop.rig.pico import Pico, flash_of_uf2
-from h2loop.rig.probes import tap
-from h2loop.rig.repl import with_firmware
-from h2loop.rig.wiring import Wiring, high_share
-from h2loop.run.setup import plant_of
+from h2loop.files.template import WIRINGS
+from h2loop.image.boards import bench_memory
+from h2loop.image.loop import image_of
+from h2loop.simulation.setup import plant_of
+from h2loop.transport.session import Session
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Profile
 from support.runs import HERE, calibration

@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 from h2board import slots
 from h2board.store import store_settings
-from h2loop.bench.boards import KINDS, bench_memory
-from h2loop.bench.template import ESP32_SENSORS, usual_wiring
-from h2loop.build.link import link
+from h2loop.build.linker import link
 from h2loop.files.bench import Bench
-from h2loop.image import image_of
-from h2loop.run.setup import plant_of
+from h2loop.files.template import ESP32_SENSORS, usual_wiring
+from h2loop.image.boards import KINDS, bench_memory
+from h2loop.image.loop import image_of
+from h2loop.simulation.setup import plant_of
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Profile
 from support.runs import HERE

@@ -3,13 +3,13 @@
 from functools import cache
 from pathlib import Path
 
+from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.scenario import Scenario
 from h2loop.files.sections import Loop
-from h2loop.image import Scales, build_memory
-from h2loop.learn.commission import accepted, commission_emulated
-from h2loop.run.loop import simulate
-from h2loop.run.setup import experiment_of
-from h2loop.run.summary import Tally
+from h2loop.image.loop import Scales, build_memory
+from h2loop.report.summary import Tally
+from h2loop.simulation.loop import simulate
+from h2loop.simulation.setup import experiment_of
 
 HERE = Path("test")
 SHORT = "duration_s = 1\n[setpoint]\nsteps = [[0, 10]]\n"

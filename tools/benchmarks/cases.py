@@ -14,13 +14,13 @@ from controller.native import Words
 from controller.virtual import JOLT_MAX_Q15
 from h2board.slots import PHASE, STARTING, TARGET_Q15
 from h2board.tick import current_of, supply_of
-from h2loop.build.link import link
+from h2loop.build.linker import link
+from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.scenario import Scenario
-from h2loop.image import build_memory
-from h2loop.learn.commission import accepted, commission_emulated
-from h2loop.run.loop import simulate
-from h2loop.run.setup import experiment_of
-from h2loop.run.targets import InProcess
+from h2loop.image.loop import build_memory
+from h2loop.simulation.loop import simulate
+from h2loop.simulation.setup import experiment_of
+from h2loop.simulation.targets import InProcess
 
 HERE = Path("cases")
 WILD_EVERY = 5  # from so many states, one is also given readings that no plant would give

@@ -11,16 +11,16 @@ from benchmarks.figures import Figure
 from benchmarks.stopwatch import Stopwatch, tick_times_us
 from controller.estimator import fill_window
 from controller.layout import COMMAND_Q16, DETECTOR, LEARNED, NO_DETECTOR, RING_AT, WINDOW, WINDOW_CUBED
-from h2loop.bench.boards import bench_memory
 from h2loop.build.images import compile_mpy, library_source
+from h2loop.commissioning.calibrate import accepted, commission_emulated
+from h2loop.emulated_pico.pico import Pico
+from h2loop.emulated_pico.pins import PinRun, on_reference_wiring
+from h2loop.emulated_pico.repl import Repl, at_prompt, with_firmware
 from h2loop.files.scenario import Scenario, find_file, read_scenario
-from h2loop.image import image_of
-from h2loop.learn.commission import accepted, commission_emulated
+from h2loop.image.boards import bench_memory
+from h2loop.image.loop import image_of
 from h2loop.records import Columns, joined
-from h2loop.rig.pico import Pico
-from h2loop.rig.pins import PinRun, on_reference_wiring
-from h2loop.rig.repl import Repl, at_prompt, with_firmware
-from h2loop.run.setup import experiment_of
+from h2loop.simulation.setup import experiment_of
 
 FAST_PERIOD_US = 100
 FAST_TUNING = {"sample_period_s": FAST_PERIOD_US / 1e6, "window": 64, "alpha": 60000}

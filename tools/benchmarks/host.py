@@ -14,14 +14,14 @@ import serial
 
 from benchmarks.figures import Figure
 from h2loop.files.scenario import Scenario
-from h2loop.image import Scales, build_memory
-from h2loop.link.local import connect_locally, unix_port
+from h2loop.image.loop import Scales, build_memory
 from h2loop.records import Columns
-from h2loop.run.loop import run_loop
-from h2loop.run.setup import converter_of, experiment_of, stack_of
-from h2loop.run.summary import Tally
-from h2loop.run.targets import InProcess, OverSerial, Target
-from h2loop.run.trace import TraceWriter
+from h2loop.report.summary import Tally
+from h2loop.report.trace import TraceWriter
+from h2loop.simulation.loop import run_loop
+from h2loop.simulation.setup import converter_of, experiment_of, stack_of
+from h2loop.simulation.targets import InProcess, OverSerial, Target
+from h2loop.transport.local import connect_locally, unix_port
 from plant_emulator.circuit import Circuit
 from plant_emulator.profile import Floats
 

@@ -8,9 +8,9 @@ from rp2040py.memory_map import RAM_START_ADDRESS
 
 from benchmarks.cases import Case
 from h2board import slots
-from h2loop.rig.pico import Pico
-from h2loop.rig.probes import TIMER_IRQS, TickTimer, tap
-from h2loop.rig.repl import Repl
+from h2loop.emulated_pico.pico import Pico
+from h2loop.emulated_pico.probes import TIMER_IRQS, TickTimer, tap
+from h2loop.emulated_pico.repl import Repl
 
 MARK_OFFSET = 0x14  # SCRATCH2 of the watchdog: a write there is seen from outside at once
 LOAD, START, END = range(3)

@@ -85,7 +85,7 @@ def _add_emulation(add: AddCommand) -> None:
     serve.add_argument("scenario", nargs="?", metavar="SCENARIO", help="for the plant, the supply and the faults")
     serve.add_argument("--link", type=Path, metavar="PATH", help="also make this link to the port")
 
-    campaign = add("campaign", "learn", "compare the detectors on many seeded runs")
+    campaign = add("campaign", "campaign", "compare the detectors on many seeded runs")
     campaign.add_argument("--seed", type=_number(0, 1e6, int), default=101, help="default: 101")
     campaign.add_argument("--plants", type=_number(2, 1000, int), default=12, metavar="N", help="default: 12")
     campaign.add_argument("--hours", type=_number(0.01, 1000), default=10, help="of healthy running (default: 10)")
@@ -109,7 +109,7 @@ def _add_preparation(add: AddCommand) -> None:
     _file(flash, "--calibration", "from `h2loop commission`; needs --config")
     flash.add_argument("--replace-main", action="store_true", help="rename a main.py of your own, and go on")
 
-    commission = add("commission", "learn", "learn the virtual current sensor from a staircase")
+    commission = add("commission", "commission", "learn the virtual current sensor from a staircase")
     commission.add_argument("scenario", nargs="?", metavar="SCENARIO", help="a scenario, or a bench file")
     commission.add_argument("--out", type=Path, required=True, metavar="FILE", help="the calibration to write")
     commission.add_argument("--duration", type=_number(10, 600), default=80, metavar="S", help="default: 80")

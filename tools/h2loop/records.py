@@ -10,7 +10,7 @@ from controller.layout import BLIND, LEARNED, UNCALIBRATED, WATCHING
 from controller.readout import as_residual, beta_of
 from h2board import slots
 from h2loop.causes import is_trip
-from h2loop.image import Scales
+from h2loop.image.loop import Scales
 from plant_emulator.profile import Floats
 
 Columns = dict[str, NDArray[Any]]

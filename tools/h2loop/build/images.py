@@ -8,7 +8,7 @@ import mpy_cross
 
 import h2board
 from h2loop.build.inline import BuildError
-from h2loop.build.link import Flavour, link
+from h2loop.build.linker import Flavour, link
 
 FIRMWARE_MODULE = "h2firmware"
 LIBRARY_EXPORTS = ("Controller", "Settings", "SettingsError", "step")

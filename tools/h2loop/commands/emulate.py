@@ -5,19 +5,19 @@ from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
 
-from h2loop.bench.boards import bench_memory
 from h2loop.commands.run import Job
 from h2loop.console import aligned, say
 from h2loop.errors import CheckFailed, InputError
 from h2loop.files.scenario import Scenario, SetpointSection, find_file, read_scenario
-from h2loop.run.setup import experiment_of
+from h2loop.image.boards import bench_memory
+from h2loop.simulation.setup import experiment_of
 
 if find_spec("rp2040py") is None:
     raise InputError('this needs the RP2040 emulator: in the checkout, run `pip install ".[emulator]"`')
 
-from h2loop.rig.pico import Pico, flash_of_uf2
-from h2loop.rig.pins import PinRun, on_reference_wiring
-from h2loop.rig.wiring import Wiring
+from h2loop.emulated_pico.pico import Pico, flash_of_uf2
+from h2loop.emulated_pico.pins import PinRun, on_reference_wiring
+from h2loop.emulated_pico.wiring import Wiring
 from plant_emulator.plant import Plant
 
 
@@ -36,7 +36,7 @@ def emulate_command(args: Namespace) -> None:
 def serve_command(args: Namespace) -> None:
     if os.name != "posix":
         raise InputError("serve needs a pty, which Windows lacks; `h2loop emulate` works here")
-    from h2loop.rig.bridge import bridge, pty_port
+    from h2loop.emulated_pico.bridge import bridge, pty_port
 
     path = find_file(args.scenario) if args.scenario else Path("serve")
     scenario = (

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from mpremote.transport import TransportError
 
-from h2loop.bench.advice import review
-from h2loop.bench.boards import bench_memory
-from h2loop.bench.client import Board, Status
-from h2loop.bench.install import identify, install, reset, take_over
+from h2loop.client import Board, Status
 from h2loop.commands.inputs import calibration_for
 from h2loop.commands.operate import status_rows
 from h2loop.console import aligned, progress, say, warn
 from h2loop.errors import BoardError, InputError
 from h2loop.files.bench import Bench, read_bench
-from h2loop.image import image_of
-from h2loop.link.ports import connect, find_port, open_transport
+from h2loop.image.boards import bench_memory
+from h2loop.image.loop import image_of
+from h2loop.install import identify, install, reset, take_over
+from h2loop.stability.advice import review
+from h2loop.transport.ports import connect, find_port, open_transport
 
 GLANCE_S = 1.0
 REPL_WAIT_S = 10.0

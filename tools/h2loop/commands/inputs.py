@@ -19,6 +19,6 @@ def calibration_for(loop: Loop, path: Path, given: Path | None) -> Calibration |
         return None if loop.calibration is None else read_calibration(beside(path, loop.calibration))
     if not isinstance(loop, Scenario):
         raise InputError(f"{path}: calibration: a real stack needs a file, from `h2loop commission --port`")
-    from h2loop.learn.commission import accepted, commission_emulated  # scipy.signal is slow to import
+    from h2loop.commissioning.calibrate import accepted, commission_emulated  # scipy.signal is slow to import
 
     return accepted(commission_emulated(loop, path, loop.seed))

@@ -21,12 +21,12 @@ from h2loop.files.scenario import find_file
 from h2loop.files.sections import Loop
 from h2loop.files.series import Dialect, read_timed, timed_blocks
 from h2loop.files.table import Column, Table
-from h2loop.image import Scales, build_memory, controller_settings
-from h2loop.learn.replay import Alarms, Replay, check_log, resampled
+from h2loop.image.loop import Scales, build_memory, controller_settings
 from h2loop.records import WATCHES, Columns
-from h2loop.run.envelope import Envelope
-from h2loop.run.plot import PLOTTED, save_plot
-from h2loop.run.trace import TraceWriter
+from h2loop.replay import Alarms, Replay, check_log, resampled
+from h2loop.report.envelope import Envelope
+from h2loop.report.plot import PLOTTED, save_plot
+from h2loop.report.trace import TraceWriter
 from plant_emulator.profile import Floats
 
 MOST_ALARMS = 10

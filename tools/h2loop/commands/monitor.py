@@ -9,15 +9,15 @@ from typing import TextIO
 
 import numpy as np
 
-from h2loop.bench.client import Board, Stream
 from h2loop.causes import describe, name_of
+from h2loop.client import Board, Stream
 from h2loop.commands.operate import apply_setpoint
 from h2loop.console import live_line, say, warn
 from h2loop.errors import BoardError, InputError
 from h2loop.files.atomic import uninterrupted
-from h2loop.link.ports import connect
 from h2loop.records import PHASES, WATCHES, Columns
-from h2loop.run.trace import TraceWriter
+from h2loop.report.trace import TraceWriter
+from h2loop.transport.ports import connect
 
 USB_RECORDS_PER_S = 1000
 UART_RECORDS_PER_S = 250  # an ESP32 at 115200 baud

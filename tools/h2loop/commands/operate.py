@@ -6,15 +6,15 @@ from argparse import Namespace
 from controller.settings import DETECTORS
 from h2board import slots
 from h2board.causes import HOST_GONE
-from h2loop.bench.client import Board
 from h2loop.causes import describe
+from h2loop.client import Board
 from h2loop.console import aligned, say, warn
 from h2loop.errors import BoardError
 from h2loop.files.atomic import write_file
-from h2loop.image import Scales
-from h2loop.link.ports import connect
+from h2loop.image.loop import Scales
 from h2loop.records import PHASES, WATCHES, decode_records
-from h2loop.run.trace import TraceWriter
+from h2loop.report.trace import TraceWriter
+from h2loop.transport.ports import connect
 from plant_emulator.hydrogen import NORMAL_LITRES_PER_MOL
 
 SOFT_START_S = 0.6  # long enough to report where it led

@@ -5,9 +5,6 @@ from argparse import Namespace
 from importlib import resources
 
 from h2loop import __version__
-from h2loop.bench.advice import review
-from h2loop.bench.boards import bench_memory
-from h2loop.bench.template import bench_file
 from h2loop.build.images import compile_mpy, library_source
 from h2loop.commands.inputs import COMMISSION, calibration_for
 from h2loop.console import say
@@ -15,7 +12,10 @@ from h2loop.errors import CheckFailed, InputError
 from h2loop.files.atomic import staged, write_file
 from h2loop.files.bench import Bench, read_loop
 from h2loop.files.scenario import find_file
-from h2loop.image import build_memory
+from h2loop.files.template import bench_file
+from h2loop.image.boards import bench_memory
+from h2loop.image.loop import build_memory
+from h2loop.stability.advice import review
 
 
 def init_command(args: Namespace) -> None:

@@ -10,16 +10,16 @@ from h2loop.console import aligned, progress, say
 from h2loop.errors import CheckFailed
 from h2loop.files.calibration import Calibration
 from h2loop.files.scenario import Scenario, find_file, read_scenario
-from h2loop.image import Scales, build_memory
-from h2loop.link.local import connect_locally
-from h2loop.link.ports import connect
+from h2loop.image.loop import Scales, build_memory
 from h2loop.records import Columns
-from h2loop.run.loop import Sink, run_loop
-from h2loop.run.results import FILES, record_run
-from h2loop.run.setup import Experiment, experiment_of
-from h2loop.run.summary import Tally
-from h2loop.run.targets import InProcess, OverSerial, Target
-from h2loop.run.verdict import verdict_rows
+from h2loop.report.results import FILES, record_run
+from h2loop.report.summary import Tally
+from h2loop.report.verdict import verdict_rows
+from h2loop.simulation.loop import Sink, run_loop
+from h2loop.simulation.setup import Experiment, experiment_of
+from h2loop.simulation.targets import InProcess, OverSerial, Target
+from h2loop.transport.local import connect_locally
+from h2loop.transport.ports import connect
 
 
 @dataclass(frozen=True)

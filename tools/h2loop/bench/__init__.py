@@ -1,1 +1,0 @@
-"""A real board: flashing it, running it and checking its tuning."""

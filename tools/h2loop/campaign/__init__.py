@@ -1,0 +1,1 @@
+"""Compares the detectors on many seeded runs."""

@@ -1,0 +1,62 @@
+"""commission."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from h2loop.client import Board
+from h2loop.commissioning.calibrate import Commissioned, accepted, commission_emulated
+from h2loop.commissioning.on_bench import commission_bench
+from h2loop.console import aligned, progress, say
+from h2loop.errors import InputError
+from h2loop.files.atomic import staged, write_file
+from h2loop.files.bench import read_loop
+from h2loop.files.scenario import Scenario, find_file
+from h2loop.files.sections import Loop
+from h2loop.report.envelope import Envelope
+from h2loop.report.plot import save_plot
+from h2loop.transport.ports import connect
+
+SHOWN = ("time_s", "measured_a", "virtual_a", "residual_a", "threshold_a", "duty", "supply_v")
+
+
+def _commission(args: Namespace) -> Commissioned:
+    name = args.scenario or (None if args.port else "demo")
+    path = find_file(name) if name else Path("the default [range]")
+    loop = read_loop(path) if name else Loop()
+    seed = loop.seed if isinstance(loop, Scenario) else 1
+    if not args.port:
+        return commission_emulated(loop, path, seed, args.duration)
+    with connect(args.port) as session:
+        if isinstance(loop, Scenario):
+            return commission_emulated(loop, path, seed, args.duration, session)
+        low_a, high_a = loop.range.min_current_a, loop.range.max_current_a
+        say(f"Running the stack from {low_a:g} to {high_a:g} A for {args.duration:g} s. Ctrl-C stops it.")
+        say("Meanwhile, sweep the supply slowly and several times over the range that it will have.")
+        with progress("Staircase", args.duration) as advance:
+            return commission_bench(Board(session), loop.range, path, args.duration, advance)
+
+
+def commission_command(args: Namespace) -> None:
+    if args.out.suffix.lower() in (".png", ".toml", ".csv") or not args.out.name:
+        raise InputError(f"{args.out}: a calibration is a JSON file; give a name such as stack.json")
+    plot = args.out.with_suffix(".png")
+    with staged(args.out.parent, args.out.name, plot.name) as scratch:
+        result = _commission(args)
+        calibration, envelope = result.calibration, Envelope()
+        envelope.add({name: result.trace[name] for name in SHOWN})
+        title = f"Commissioning on {calibration.measured_on}\nFitted up to {result.check_from_s:g} s, checked after"
+        save_plot(envelope, title, scratch / plot.name)
+        if result.refusal:  # an earlier calibration keeps its own plot
+            refused = args.out.with_suffix(".refused.png")
+            write_file(refused, (scratch / plot.name).read_bytes())
+            say(f"The run is plotted in {refused}")
+        (scratch / args.out.name).write_text(accepted(result).model_dump_json(indent=2) + "\n", "utf-8")
+    currents, supplies = calibration.current_range_a, calibration.supply_range_v
+    rows = [
+        ("Measured on", calibration.measured_on),
+        ("Covers", f"{currents[0]:g} to {currents[1]:g} A, at {supplies[0]:.1f} to {supplies[1]:.1f} V"),
+        ("Its error", f"{calibration.check_rms_a:.3f} A rms on unseen data, {calibration.check_peak_a:.3f} A at most"),
+        ("Catches", f"abrupt faults of {calibration.smallest_fault_a:g} A or more"),
+        ("Saved", f"{args.out}, {plot}"),
+    ]
+    say(aligned(rows))

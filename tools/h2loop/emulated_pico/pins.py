@@ -1,0 +1,77 @@
+"""A scenario as a closed loop through the pins, with the firmware running from its own timer."""
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from controller.native import Words
+from h2loop.client import Board, Stream
+from h2loop.emulated_pico.pico import Pico
+from h2loop.emulated_pico.probes import HEAP_PROBE, TickTimer, heap_bytes
+from h2loop.emulated_pico.repl import with_firmware
+from h2loop.emulated_pico.wiring import Wiring
+from h2loop.files.bench import Bench
+from h2loop.files.sections import Loop
+from h2loop.files.template import usual_wiring
+from h2loop.image.loop import Scales, image_of
+from h2loop.records import Columns
+from h2loop.simulation.loop import Sink
+from h2loop.simulation.setup import Experiment
+from h2loop.transport.session import Session
+from plant_emulator.plant import Plant
+
+RECORD_EVERY_S = 0.001
+
+
+def on_reference_wiring(loop: Loop) -> Bench:
+    return Bench(board=usual_wiring("pico"), **{name: getattr(loop, name) for name in Loop.model_fields})
+
+
+class PinRun:
+    """The host only sends setpoints and reads telemetry, as it would on a bench."""
+
+    def __init__(self, flash: bytes, mem: Words, experiment: Experiment) -> None:
+        self._experiment = experiment
+        period_s = experiment.plant.period_s
+        self._every = ceil(RECORD_EVERY_S / period_s - 1e-6)
+        self.scales = replace(Scales.of(mem), period_s=period_s * self._every)
+        self._pico = Pico(with_firmware(flash, image_of(mem), {"boot.py": HEAP_PROBE}))
+        self._wiring = Wiring(self._pico, mem, Plant(experiment.plant), self._note_truth)
+        self._truth: dict[int, tuple[int, float, float]] = {}  # by tick: the sample, the current and the fault
+        self._samples = self.missed = self.allocated_bytes = self.lost_records = 0
+        self._pico.boot()
+        self._board = Board(Session(self._pico, "the emulated Pico", self._pico.clock_s))
+        self.timer = TickTimer(self._pico)
+        self.heap_bytes = heap_bytes(self._pico)
+
+    def _note_truth(self) -> None:
+        plant = self._wiring.plant
+        self._samples += 1
+        self._truth[self._wiring.ticks] = (self._samples, plant.current_a, plant.sensors.fault_a)
+
+    def _with_truth(self, block: Columns) -> Columns:
+        truth = np.array([self._truth.get(tick, (0, 0, 0)) for tick in block["tick"]])
+        self._truth = {tick: known for tick, known in self._truth.items() if tick > block["tick"][-1]}
+        times_s = truth[:, 0] * self._experiment.plant.period_s
+        block |= {"time_s": times_s, "setpoint_a": self._experiment.setpoint.held(times_s)}
+        block |= {"current_a": truth[:, 1], "fault_a": truth[:, 2]}
+        within = (truth[:, 0] > 0) & (truth[:, 0] <= self._experiment.samples)
+        return {name: values[within] for name, values in block.items()}
+
+    def run(self, sink: Sink) -> None:
+        board, experiment, sent_a = self._board, self._experiment, None
+        board.start()
+        stream = Stream(board, self._every)
+        self._wiring.is_live = True
+        before_bytes = heap_bytes(self._pico)
+        while self._samples < experiment.samples + 32:  # the last records need time to arrive
+            setpoint_a = float(experiment.setpoint.held(np.array(self._samples * experiment.plant.period_s)))
+            if setpoint_a != sent_a:
+                board.set_current(setpoint_a)
+                sent_a = setpoint_a
+            if (block := stream.read()) and len((block := self._with_truth(block))["tick"]):
+                sink(block)
+        self.allocated_bytes = heap_bytes(self._pico) - before_bytes
+        self.missed, self.lost_records = board.status().missed, stream.lost
+        board.stop()

@@ -1,0 +1,1 @@
+"""Turns the settings of a file into the words that the firmware runs on."""

@@ -1,0 +1,110 @@
+"""Puts the firmware on a board through mpremote, so that a break at any moment leaves whole files."""
+
+import hashlib
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from h2loop.build.images import ARCHITECTURES, FIRMWARE_MODULE, compile_mpy, firmware_source, main_py, settings_writer
+from h2loop.errors import BoardError, InputError
+from h2loop.image.boards import KINDS
+
+MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes: MicroPython 1.23 and later
+PARTIAL = "h2loop.tmp"
+COPY_BYTES = 1024
+
+
+@dataclass(frozen=True)
+class Identity:
+    machine: str
+    version: tuple[int, ...]
+    architecture: str | None  # None if it has no native code emitter
+    type: str | None  # None if there is no driver for it
+
+    def __str__(self) -> str:
+        return f"{self.machine}, MicroPython {'.'.join(map(str, self.version))}, {self.architecture or 'bytecode'}"
+
+
+def take_over(transport: Any) -> None:
+    """Interrupts whatever runs. The firmware answers that by switching the stage off."""
+    with redirect_stdout(io.StringIO()):  # mpremote prints raw bytes when it fails
+        transport.enter_raw_repl()
+
+
+def _type_of(platform: str, machine: str, architecture: str | None) -> str | None:
+    if architecture is None:
+        return None
+    if platform == "rp2":
+        return "pico2" if "RP2350" in machine else "pico"
+    if platform == "pyboard" and machine.startswith("PYBv1"):
+        return "pyboard"
+    return "esp32" if platform == "esp32" and machine.endswith("with ESP32") else None
+
+
+def identify(transport: Any) -> Identity:
+    """Refuses a MicroPython that cannot run the firmware."""
+    transport.exec("import sys\ni = sys.implementation")
+    platform, version, machine, mpy = transport.eval(
+        "(sys.platform, tuple(i.version[:3]), getattr(i, '_machine', sys.platform), getattr(i, '_mpy', 0))"
+    )
+    architecture = ARCHITECTURES.get(mpy >> 10 & 15)
+    found = Identity(machine, version, architecture, _type_of(platform, machine, architecture))
+    least = KINDS[found.type].least_version if found.type else (1, 23)
+    if version < least:
+        raise BoardError(f"{found}: needs MicroPython {least[0]}.{least[1]} or later, from micropython.org/download")
+    if (mpy & 255, mpy >> 8 & 3) != MPY_FORMAT:
+        raise BoardError(f"{found}: takes a newer .mpy format than this h2loop writes")
+    return found
+
+
+def _holds(transport: Any, name: str, content: bytes) -> bool:
+    return bool(transport.fs_exists(name) and transport.fs_hashfile(name, "sha256") == hashlib.sha256(content).digest())
+
+
+def _put(transport: Any, name: str, content: bytes, advance: Callable[[float], None]) -> None:
+    if _holds(transport, name, content):
+        return
+    transport.fs_writefile(PARTIAL, content, COPY_BYTES, lambda *_: advance(COPY_BYTES / max(len(content), COPY_BYTES)))
+    if not _holds(transport, PARTIAL, content):
+        raise BoardError(f"{name} did not read back as it was written; is the board's flash full?")
+    transport.exec(f"import os\nos.rename({PARTIAL!r}, {name!r})")
+
+
+def _has_own_main(transport: Any) -> bool:
+    if not transport.fs_exists("main.py"):
+        return False
+    mark = main_py().splitlines()[0]
+    return bool(transport.eval(f"open('main.py', 'rb').read({len(mark)})") not in (mark, b""))
+
+
+def install(
+    transport: Any,
+    board: Identity,
+    settings: bytes | None,
+    replace_main: bool = False,
+    advance: Callable[[float], None] = lambda share: None,
+) -> str | None:
+    """Returns the name under which the user's own main.py was kept, if it had one."""
+    kept = None
+    if _has_own_main(transport):
+        if not replace_main:
+            raise InputError("the board has a main.py of its own; give --replace-main to rename it and go on")
+        kept = next(name for n in count(1) if not transport.fs_exists(name := f"main.py.{n}"))
+    source = firmware_source(KINDS[board.type].port if board.type else None, board.architecture)
+    _put(transport, f"{FIRMWARE_MODULE}.mpy", compile_mpy(source, FIRMWARE_MODULE, board.architecture), advance)
+    transport.exec(f"import {FIRMWARE_MODULE}")
+    if settings is not None:
+        transport.exec(settings_writer(settings))
+    if kept:
+        transport.exec(f"import os\nos.rename('main.py', {kept!r})")
+    _put(transport, "main.py", main_py(), lambda share: None)
+    transport.exec("import os\ngetattr(os, 'sync', int)()")
+    return kept
+
+
+def reset(transport: Any) -> None:
+    """The pause lets the board's answer out before its USB goes."""
+    transport.exec_raw_no_follow("import machine, time\ntime.sleep_ms(100)\nmachine.reset()")

@@ -1,1 +1,0 @@
-"""Commissioning the virtual sensor, and judging it."""

@@ -1,0 +1,1 @@
+"""What a run leaves behind: its trace, its summary and its plot."""

@@ -1,0 +1,142 @@
+"""The figures of a run, gathered block by block. docs/results.md defines each."""
+
+from dataclasses import dataclass, field
+from math import inf, sqrt
+from typing import Any
+
+import numpy as np
+
+from controller.layout import UNCALIBRATED, WATCHING
+from controller.settings import DETECTORS
+from h2board.slots import PAUSED, REGULATING
+from h2loop.causes import name_of
+from h2loop.image.loop import Scales
+from h2loop.records import Columns
+from plant_emulator.plant import STACK_FAULT_OHM
+from plant_emulator.profile import Floats
+from plant_emulator.sensors import Fault
+
+SUMMARY_VERSION = 1
+AFTER_FAULT_S = 2.0
+AFTER_STEP_S = 0.3
+STEP_A = 0.1  # a smaller change of the setpoint is not a step
+ALARM_GRACE_S = 0.1  # an alarm this soon after a fault has ended is still due to it
+
+Summary = dict[str, Any]
+
+
+@dataclass
+class Average:
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+
+    def add(self, values: Floats) -> None:
+        self.count += len(values)
+        self.total += float(values.sum())
+        self.squares += float(np.square(values).sum())
+
+    @property
+    def mean(self) -> float | None:
+        return self.total / self.count if self.count else None
+
+    @property
+    def rms(self) -> float | None:
+        return sqrt(self.squares / self.count) if self.count else None
+
+
+@dataclass
+class _FaultScore:
+    fault: Fault
+    detected_s: float | None = None
+    estimate_error: Average = field(default_factory=Average)
+
+    def add(self, block: Columns) -> None:
+        times_s = block["time_s"]
+        flagged = (block["fault_detected"] == 1) & self.fault.active(times_s)
+        if self.detected_s is None and flagged.any():
+            self.detected_s = float(times_s[flagged][0])
+        self.estimate_error.add(
+            (block["fault_estimate_a"] - block["fault_a"])[flagged & (block["phase"] == REGULATING)]
+        )
+
+    def result(self) -> Summary:
+        return {
+            "kind": self.fault.kind,
+            "start_s": self.fault.start_s,
+            "detection_delay_s": None if self.detected_s is None else max(self.detected_s - self.fault.start_s, 0.0),
+            "estimate_error_a": self.estimate_error.mean,
+        }
+
+
+class Tally:
+    def __init__(self, faults: tuple[Fault, ...], scales: Scales) -> None:
+        self._scales, self._faults = scales, faults
+        self._scores = [_FaultScore(fault) for fault in faults if fault.kind not in STACK_FAULT_OHM]
+        self._from_s = min((score.fault.start_s + AFTER_FAULT_S for score in self._scores), default=0.0)
+        self._error, self._made, self._asked = Average(), Average(), Average()
+        self._false_alarms = self._watching = self._uncalibrated = self._paused = self._flagged = 0
+        self._setpoint_a = self._stepped_s = 0.0
+        self._highest_a, self._lowest_a = -inf, inf
+        self._trip: tuple[int, float | None] = (0, None)
+
+    @property
+    def samples(self) -> int:
+        return self._made.count
+
+    def add(self, block: Columns) -> None:
+        times_s, current_a, flagged = block["time_s"], block["current_a"], block["fault_detected"].astype(int)
+        for score in self._scores:
+            score.add(block)
+        for time_s in times_s[np.diff(flagged, prepend=self._flagged) > 0]:
+            self._false_alarms += not any(f.start_s - 1e-9 <= time_s < f.end_s + ALARM_GRACE_S for f in self._faults)
+        self._flagged = flagged[-1]
+
+        moved = (abs(np.diff(block["setpoint_a"], prepend=self._setpoint_a)) > STEP_A) | (block["phase"] != REGULATING)
+        stepped_s = np.maximum.accumulate(np.where(moved, times_s, self._stepped_s))
+        self._setpoint_a, self._stepped_s = block["setpoint_a"][-1], stepped_s[-1]
+        self._error.add(
+            (current_a - block["setpoint_a"])[(times_s >= self._from_s) & (times_s >= stepped_s + AFTER_STEP_S)]
+        )
+
+        self._made.add(np.maximum(current_a, 0))
+        self._asked.add(block["setpoint_a"])
+        self._highest_a, self._lowest_a = max(self._highest_a, current_a.max()), min(self._lowest_a, current_a.min())
+        self._watching += int(np.count_nonzero(block["watch"] == WATCHING))
+        self._uncalibrated += int(np.count_nonzero((block["watch"] == UNCALIBRATED) & (block["phase"] == REGULATING)))
+        self._paused += int(np.count_nonzero(block["phase"] == PAUSED))
+        if not self._trip[0] and block["cause"].any():
+            at = np.flatnonzero(block["cause"])[0]
+            self._trip = (int(block["cause"][at]), float(times_s[at]))
+
+    def result(self) -> Summary:
+        period_s = self._scales.period_s
+        mol_per_a = period_s * self._scales.hydrogen_mol_per_c
+        faults = [score.result() for score in self._scores if score.fault.start_s < self.samples * period_s]
+
+        def worst(key: str) -> float | None:
+            values = [fault[key] for fault in faults]
+            return None if not values or None in values else float(max(values, key=abs))
+
+        return {
+            "version": SUMMARY_VERSION,
+            "detector": DETECTORS[self._scales.detector],
+            "samples": self.samples,
+            "duration_s": self.samples * period_s,
+            "trip": name_of(self._trip[0]),
+            "trip_s": self._trip[1],
+            "false_alarms": self._false_alarms,
+            "detection_delay_s": worst("detection_delay_s"),
+            "estimate_error_a": worst("estimate_error_a"),
+            "faults": faults,
+            "current_error_a": self._error.mean,
+            "current_rms_error_a": self._error.rms,
+            "max_current_a": float(self._highest_a),
+            "min_current_a": float(self._lowest_a),
+            "hydrogen_made_mol": self._made.total * mol_per_a,
+            "hydrogen_asked_mol": self._asked.total * mol_per_a,
+            "hydrogen_ratio": self._made.total / self._asked.total if self._asked.total else None,
+            "watching_s": self._watching * period_s,
+            "uncalibrated_s": self._uncalibrated * period_s,
+            "paused_s": self._paused * period_s,
+        }

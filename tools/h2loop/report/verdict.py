@@ -1,0 +1,60 @@
+"""A summary in words, and against a scenario's [expect] table."""
+
+from h2loop.causes import NAMES, describe
+from h2loop.files.scenario import ExpectSection
+from h2loop.report.summary import Summary
+
+
+def unmet(expect: ExpectSection, summary: Summary) -> list[str]:
+    """A figure that could not be measured meets no expectation."""
+    error_a = summary["current_error_a"]
+    figures = {
+        "max_false_alarms": summary["false_alarms"],
+        "max_detection_delay_s": summary["detection_delay_s"],
+        "max_estimate_error_a": summary["estimate_error_a"],
+        "max_current_error_a": None if error_a is None else error_a - expect.current_offset_a,
+        "max_current_rms_error_a": summary["current_rms_error_a"],
+        "max_current_a": summary["max_current_a"],
+        "min_hydrogen_ratio": summary["hydrogen_ratio"],
+    }
+    failures = [] if summary["trip"] == expect.trip else [f"trip = {expect.trip}, but got {summary['trip']}"]
+    for key, figure in figures.items():
+        limit = getattr(expect, key)
+        if limit is None:
+            continue
+        if figure is None:
+            failures.append(f"{key} = {limit:g}, but there was nothing to measure")
+        elif figure < limit if key.startswith("min") else abs(figure) > limit + 1e-9:
+            failures.append(f"{key} = {limit:g}, but got {figure:.4g}")
+    return failures
+
+
+def verdict_rows(summary: Summary) -> list[tuple[str, str]]:
+    rows = [
+        ("Ran on", f"{summary['ran_on']}, against the emulated plant"),
+        (
+            "Detector",
+            f"{summary['detector']}, watching for {summary['watching_s']:.1f} of {summary['duration_s']:.1f} s",
+        ),
+    ]
+    if summary["uncalibrated_s"] > 0.5:
+        rows.append(
+            ("Uncalibrated", f"{summary['uncalibrated_s']:.1f} s outside the calibrated range, with no detection")
+        )
+    for fault in summary["faults"]:
+        outcome = "not detected"
+        if fault["detection_delay_s"] is not None:
+            outcome = f"detected after {fault['detection_delay_s'] * 1e3:.1f} ms"
+        if fault["estimate_error_a"] is not None:
+            outcome += f", estimate off by {fault['estimate_error_a']:+.3f} A"
+        rows.append(("Fault", f"{fault['kind']} at {fault['start_s']:g} s: {outcome}"))
+    rows.append(("False alarms", str(summary["false_alarms"])))
+    if summary["current_error_a"] is not None:
+        errors = f"{summary['current_error_a']:+.3f} A mean, {summary['current_rms_error_a']:.3f} A rms"
+        rows.append(("True current", f"{errors} from the setpoint"))
+    made, asked = summary["hydrogen_made_mol"] * 1e3, summary["hydrogen_asked_mol"] * 1e3
+    rows.append(("Hydrogen", f"{made:.4g} mmol made of {asked:.4g} mmol asked for"))
+    for code, name in NAMES.items():
+        if name == summary["trip"]:
+            rows.append(("TRIPPED", f"at {summary['trip_s']:.3f} s, {describe(code)}"))
+    return rows

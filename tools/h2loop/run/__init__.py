@@ -1,1 +1,0 @@
-"""Running a scenario, and reporting on it."""

@@ -1,0 +1,1 @@
+"""Closes the loop between a plant and the tick."""

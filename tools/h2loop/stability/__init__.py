@@ -1,0 +1,1 @@
+"""Says whether a tuning is stable, and proposes one that is."""

@@ -1,0 +1,88 @@
+"""The stability verdict in words: the margin, the cause, and settings that would do."""
+
+from dataclasses import dataclass
+from itertools import product
+from math import ceil, floor, log10
+from pathlib import Path
+
+from h2loop.console import aligned
+from h2loop.errors import InputError
+from h2loop.files.sections import Loop
+from h2loop.image.loop import build_memory
+from h2loop.stability.analysis import Corner, Verdict, analyse, corners_of, margins
+
+THIN_MARGIN = 1.3
+PROPOSED_MARGIN = 1.8
+MOST_SENSITIVITY = 3.0
+
+
+@dataclass(frozen=True)
+class Opinion:
+    stable: bool
+    text: str
+
+
+def _rounded_up(value: float) -> int:
+    unit = 10 ** max(floor(log10(value)) - 1, 0)
+    return int(ceil(value / unit) * unit)
+
+
+def _is_usable(loop: Loop, corners: list[Corner], path: Path) -> bool:
+    try:
+        build_memory(loop.with_controller(detector="none"), None, path)
+    except InputError:
+        return False
+    return analyse(loop, loop.controller, corners).stable
+
+
+def propose(loop: Loop, corners: list[Corner], path: Path) -> dict[str, float] | None:
+    """The loop's gain goes as 1 / alpha. Of the tunings with a sound margin, take the one that rejects most."""
+    now = loop.controller
+    found = []
+    for window, slower in product({now.window, 16, 64}, (1, 2, 4)):
+        kp = float(f"{min(now.kp, 0.2 / now.sample_period_s) / slower:.2g}")
+        margin = margins(loop, now.model_copy(update={"window": window, "kp": kp}), corners).gain_margin
+        for extra in (1, 2, 4, 8):
+            change = {"window": window, "alpha": _rounded_up(now.alpha * PROPOSED_MARGIN * extra / margin), "kp": kp}
+            if margins(loop, now.model_copy(update=change), corners).sensitivity <= MOST_SENSITIVITY:
+                found.append(change)
+                break
+    found.sort(key=lambda change: change["alpha"] * (change["window"] + 1) / change["kp"])
+    return next((change for change in found if _is_usable(loop.with_controller(**change), corners, path)), None)
+
+
+def _cause(loop: Loop, verdict: Verdict) -> str:
+    tuning, ring_hz = loop.controller, verdict.corner.ring_hz
+    rate_hz = 1 / tuning.sample_period_s
+    alias_hz = abs(ring_hz - round(ring_hz / rate_hz) * rate_hz)
+    if abs(verdict.frequency_hz - alias_hz) < 0.01 * ring_hz:
+        aliased = ", which the sampling folds into the loop" if ring_hz > rate_hz / 2 else ""
+        return f"L_s rings with C_s at {ring_hz:.0f} Hz{aliased}; a larger alpha or a lower sensor_filter_hz calms it"
+    natural = verdict.supply_v / verdict.corner.converter.lp_h
+    return (
+        f"too much gain for the loop's delay: alpha is {tuning.alpha / natural:.2f} of the converter's V / L_p "
+        f"({natural:.0f}), with window = {tuning.window} and kp = {tuning.kp:g}"
+    )
+
+
+def review(loop: Loop, path: Path) -> Opinion:
+    covering = loop.range
+    corners = corners_of(loop, path, loop.controller.sample_period_s)
+    verdict = analyse(loop, loop.controller, corners)
+    where = (
+        f"{verdict.frequency_hz:.0f} Hz, with L_p = {verdict.corner.converter.lp_h * 1e6:.0f} uH "
+        f"and {verdict.delay_samples} sample of delay"
+    )
+    span = f"{covering.min_supply_v:g} to {covering.max_supply_v:g} V, components within {covering.tolerance:.0%}"
+    rows = [
+        ("Stable" if verdict.stable else "UNSTABLE", f"for {span} (a linear analysis of the emulated plant)"),
+        ("Gain margin", f"{verdict.gain_margin:.2f} ({20 * log10(verdict.gain_margin):+.1f} dB) at {where}"),
+    ]
+    if verdict.stable:
+        rows.append(("Sensitivity", f"{verdict.sensitivity:.2f} at its peak; under {MOST_SENSITIVITY:g} rings little"))
+    if not verdict.stable or verdict.gain_margin < THIN_MARGIN:
+        rows.append(("Thin because" if verdict.stable else "Cause", _cause(loop, verdict)))
+        change = propose(loop, corners, path)
+        keys = ", ".join(f"{key} = {value:.10g}" for key, value in (change or {}).items())
+        rows.append(("Try", f"under [controller]: {keys}" if change else "a shorter sample_period_s"))
+    return Opinion(verdict.stable, aligned(rows))

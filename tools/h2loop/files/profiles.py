@@ -1,0 +1,59 @@
+"""A scenario's setpoint, supply and polarization curve: from its points, or from the file that it names."""
+
+from pathlib import Path
+
+import numpy as np
+
+from h2loop.errors import InputError
+from h2loop.files.scenario import FileSource, Scenario
+from h2loop.files.sections import PlantSection
+from h2loop.files.series import SETPOINT, SUPPLY, Dialect, Quantity, find_column, read_curve, read_timed, time_columns
+from h2loop.files.table import Table
+from h2loop.files.validate import beside
+from plant_emulator.profile import Floats, Profile
+from plant_emulator.stack import default_polarization
+
+SUPPLY_MAX_V = 2000
+
+
+def _profile_of(
+    source: FileSource, points: list[list[float]] | None, offset: float, quantity: Quantity, most: float, path: Path
+) -> Profile:
+    if source.file is None:
+        profile, lines = Profile.of(points or []), None
+    else:
+        table = Table(beside(path, source.file))
+        dialect = Dialect(source.time_column, source.decimal, source.day_first, source.max_gap_s)
+        column = find_column(table, quantity, source.column, "column", time_columns(table, dialect))
+        lines, times_s, (values,) = read_timed(table, [column], dialect)
+        # A scale is for the numbers as they stand; without one, a unit such as mV is converted.
+        scale = source.scale if source.scale is not None else column.factor if column.unit == quantity.unit else 1
+        profile, path = Profile(times_s, values * scale + offset), table.path
+    for at in np.flatnonzero(~((profile.values >= 0) & (profile.values <= most)))[:1]:
+        where = f", line {lines[at]:.0f}:" if lines is not None else f": entry {at + 1} of"
+        hint = " (limits.max_setpoint_a)" if quantity is SETPOINT else ""
+        hint += "; check scale and offset" if lines is not None else ""
+        raise InputError(f"{path}{where} {quantity.name} = {profile.values[at]:g}: must be from 0 to {most:g}{hint}")
+    return profile
+
+
+def setpoint_of(scenario: Scenario, path: Path) -> Profile:
+    source = scenario.setpoint
+    profile = _profile_of(source, source.steps, source.offset_a, SETPOINT, scenario.limits.max_setpoint_a, path)
+    if profile.times_s[0] > 0:  # nothing is asked for until the first step
+        profile = Profile(np.append(0, profile.times_s), np.append(0, profile.values))
+    return profile
+
+
+def supply_of(scenario: Scenario, path: Path) -> Profile:
+    source = scenario.supply
+    return _profile_of(source, source.points, source.offset_v, SUPPLY, SUPPLY_MAX_V, path)
+
+
+def polarization_of(plant: PlantSection, path: Path) -> tuple[Floats, str]:
+    """Amperes and volts per cell, and where they come from, for an error to name."""
+    if plant.polarization_file is None:
+        return np.array(plant.polarization or default_polarization()), f"{path}: plant.polarization"
+    file = beside(path, plant.polarization_file)
+    columns = (plant.polarization_current_column, plant.polarization_voltage_column)
+    return read_curve(file, *columns, plant.polarization_decimal), str(file)

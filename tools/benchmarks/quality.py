@@ -19,7 +19,8 @@ from simple_pid import PID
 from controller import Controller, Settings, SettingsError
 from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.console import markdown_table
-from h2loop.files.sections import Loop, PlantSection
+from h2loop.files.plant import PlantSection
+from h2loop.files.sections import Loop
 from h2loop.simulation.setup import plant_of
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Floats, Profile

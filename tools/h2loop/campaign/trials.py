@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from h2loop.files.sections import LimitsSection, Loop, PlantSection, SensorsSection
+from h2loop.files.plant import PlantSection
+from h2loop.files.sections import LimitsSection, Loop, SensorsSection
 from h2loop.simulation.setup import Experiment, plant_of
 from plant_emulator.impedance import PAPER_IMPEDANCE
 from plant_emulator.profile import Floats, Profile

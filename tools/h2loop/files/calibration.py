@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from controller.calibration import CALIBRATION_VERSION
 from controller.layout import LAG_COUNT
 from h2loop.errors import InputError
-from h2loop.files.sections import Pair
+from h2loop.files.fields import Pair
 from h2loop.files.text import read_text
 from h2loop.files.validate import SETTINGS_LIMIT_MB, Section, validate
 

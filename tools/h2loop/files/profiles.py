@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from h2loop.errors import InputError
+from h2loop.files.plant import PlantSection
 from h2loop.files.scenario import FileSource, Scenario
-from h2loop.files.sections import PlantSection
 from h2loop.files.series import SETPOINT, SUPPLY, Dialect, Quantity, find_column, read_curve, read_timed, time_columns
 from h2loop.files.table import Table
 from h2loop.files.validate import beside

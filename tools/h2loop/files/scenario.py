@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from h2loop.causes import TRIP_NAMES
 from h2loop.errors import InputError
-from h2loop.files.sections import ColumnName, Loop, Pairs, check_times
+from h2loop.files.fields import ColumnName, Pairs, check_times
+from h2loop.files.sections import Loop
 from h2loop.files.validate import Section, read_toml, validate
 
 MAX_SAMPLES = 100_000_000

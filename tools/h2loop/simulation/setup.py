@@ -5,9 +5,10 @@ from math import inf
 from pathlib import Path
 
 from h2loop.errors import InputError
+from h2loop.files.plant import PlantSection
 from h2loop.files.profiles import polarization_of, setpoint_of, supply_of
 from h2loop.files.scenario import Scenario
-from h2loop.files.sections import Loop, PlantSection
+from h2loop.files.sections import Loop
 from h2loop.image.loop import channels
 from plant_emulator.circuit import Converter
 from plant_emulator.impedance import PAPER_IMPEDANCE, Impedance

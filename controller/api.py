@@ -1,30 +1,23 @@
 """The controller in amperes and volts."""
 
 from controller.calibration import set_calibration
-from controller.layout import (
-    COMMAND_MAX_Q16,
-    CURRENT_MAX_Q15,
-    DETECTOR,
-    ESTIMATE_Q23,
-    FAULT,
-    LATCHED_CURRENT_Q15,
-    LATCHED_DRIVE_Q16,
-    LEARNED,
-    MARGIN_Q15,
-    MIN_FAULT_Q15,
-    RESIDUAL_Q15,
-    SETPOINT_Q15,
-    WATCH,
-    WATCHING,
-)
+from controller.fault import LEARNED, WATCHING
+from controller.memory import Memory
 from controller.readout import as_residual, beta_of
-from controller.settings import Settings, new_memory, require
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
+from controller.settings import Settings, require, set_settings
 from controller.slow import assume_steady
 from controller.update import resume, step, trust_sensor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+
+def configure(mem: Memory, settings: Settings, calibration: "dict[str, Any] | None") -> None:
+    set_settings(mem, settings, calibration is not None)
+    if calibration is not None and mem.detection.detector == LEARNED:
+        set_calibration(mem, settings, calibration)
 
 
 class Controller:
@@ -35,9 +28,8 @@ class Controller:
 
     def __init__(self, settings: "Settings | None" = None, calibration: "dict[str, Any] | None" = None) -> None:
         self.settings = settings or Settings()
-        self.memory = new_memory(self.settings, calibration is not None)
-        if calibration is not None and self.memory[DETECTOR] == LEARNED:
-            set_calibration(self.memory, self.settings, calibration)
+        self.memory = Memory()
+        configure(self.memory, self.settings, calibration)
         self._step_a = self.settings.current_range_a / 32768
         self._step_v = self.settings.supply_range_v / 32768
         self._supply_v = 0.0
@@ -45,12 +37,12 @@ class Controller:
 
     @property
     def setpoint_a(self) -> float:
-        return self.memory[SETPOINT_Q15] * self._step_a
+        return self.memory.law.setpoint_q15 * self._step_a
 
     @setpoint_a.setter
     def setpoint_a(self, value: float) -> None:
         require("setpoint_a", value, 0, self.settings.current_range_a)
-        self.memory[SETPOINT_Q15] = _to_q15(value / self._step_a, 0)
+        self.memory.law.setpoint_q15 = _to_q15(value / self._step_a, 0)
 
     def reset(self, current_a: float, supply_v: float, duty: float = 0.0) -> None:
         """Take over, without a bump, a stage that now runs at this duty. Forgets any fault."""
@@ -71,30 +63,30 @@ class Controller:
 
     @property
     def fault_detected(self) -> bool:
-        return self.memory[FAULT] == 1
+        return self.memory.fault.flagged == 1
 
     @property
     def watching(self) -> bool:
         """False while a new fault would go unseen."""
-        return self.memory[WATCH] == WATCHING
+        return self.memory.fault.watch == WATCHING
 
     @property
     def fault_estimate_a(self) -> float:
-        return self.memory[ESTIMATE_Q23] * self._step_a / 256
+        return self.memory.fault.estimate_q23 * self._step_a / 256
 
     @property
     def beta(self) -> float:
-        current_i_a = self.memory[LATCHED_CURRENT_Q15] * self._step_a
-        drive_i_v = self.memory[LATCHED_DRIVE_Q16] * self._step_v / 2
+        current_i_a = self.memory.beta.latched_current_q15 * self._step_a
+        drive_i_v = self.memory.beta.latched_drive_q16 * self._step_v / 2
         return beta_of(self.settings.alpha * self.settings.sample_period_s, current_i_a, drive_i_v, self._supply_v)
 
     @property
     def residual_a(self) -> float:
-        return as_residual(self.memory[RESIDUAL_Q15] * self._step_a, self.beta)
+        return as_residual(self.memory.fault.residual_q15 * self._step_a, self.beta)
 
     @property
     def threshold_a(self) -> float:
-        threshold_q15 = self.memory[MIN_FAULT_Q15] + self.memory[MARGIN_Q15]
+        threshold_q15 = self.memory.detection.min_fault_q15 + self.memory.fault.margin_q15
         return as_residual(threshold_q15 * self._step_a, self.beta)
 
 

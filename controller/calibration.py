@@ -2,38 +2,15 @@
 
 from math import exp
 
-from controller.layout import (
-    CURRENT_HIGH_Q15,
-    CURRENT_LOW_Q15,
-    CURVE_OFFSETS,
-    CURVE_SLOPES,
-    DELAY_SAMPLES,
-    DRIFT_WEIGHT,
-    DRIVE_WEIGHT,
-    FAST_LAG_COUNT,
-    JOLT_DECAY_Q10,
-    JOLT_GAIN_Q10,
-    LAG_COUNT,
-    LAG_RATES,
-    LAG_SHIFTS,
-    LAG_WEIGHTS,
-    LAST_DRIVE_WEIGHT,
-    MIN_FAULT_Q15,
-    POSITION_GAIN,
-    PULL_SHIFT,
-    SEGMENT_COUNT,
-    SEGMENT_SHIFT,
-    SLOW_TURNS,
-    SUPPLY_HIGH_Q15,
-    SUPPLY_LOW_Q15,
-    SUPPLY_WEIGHT,
-)
-from controller.native import Words
 from controller.settings import Settings, SettingsError, require
+from controller.slow import SLOW_TURNS
+from controller.virtual import FAST_LAG_COUNT, LAG_COUNT, SEGMENT_COUNT, SEGMENT_SHIFT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from controller.memory import Memory
 
 CALIBRATION_VERSION = 1
 RANGE_TOLERANCE = 0.02  # a reading at the very edge of the calibrated range is still inside
@@ -48,7 +25,7 @@ def _curve_at(points: "list[list[float]]", current_a: float) -> float:
     return left + (right - left) * (current_a - left_a) / (right_a - left_a)
 
 
-def _set_range(mem: Words, settings: Settings, calibration: "dict[str, Any]") -> None:
+def _set_range(mem: "Memory", settings: Settings, calibration: "dict[str, Any]") -> None:
     range_a = settings.current_range_a
     low_a, high_a = calibration["current_range_a"]
     low_v, high_v = calibration["supply_range_v"]
@@ -57,15 +34,15 @@ def _set_range(mem: Words, settings: Settings, calibration: "dict[str, Any]") ->
     require("calibration supply_range_v", low_v, 0, settings.supply_range_v)
     require("calibration supply_range_v", high_v, low_v, settings.supply_range_v)
     require("calibration threshold_a", calibration["threshold_a"], 0, range_a / 2)
-    mem[CURRENT_LOW_Q15] = round(low_a * (1 - RANGE_TOLERANCE) / range_a * 32768)
-    mem[CURRENT_HIGH_Q15] = round(high_a * (1 + RANGE_TOLERANCE) / range_a * 32768)
-    mem[SUPPLY_LOW_Q15] = round(low_v * (1 - RANGE_TOLERANCE) / settings.supply_range_v * 32768)
-    mem[SUPPLY_HIGH_Q15] = round(high_v * (1 + RANGE_TOLERANCE) / settings.supply_range_v * 32768)
-    mem[POSITION_GAIN] = (1 << 25) // (mem[CURRENT_HIGH_Q15] - mem[CURRENT_LOW_Q15])
-    mem[MIN_FAULT_Q15] = max(mem[MIN_FAULT_Q15], round(calibration["threshold_a"] / range_a * 32768))
+    mem.coverage.current_low_q15 = round(low_a * (1 - RANGE_TOLERANCE) / range_a * 32768)
+    mem.coverage.current_high_q15 = round(high_a * (1 + RANGE_TOLERANCE) / range_a * 32768)
+    mem.coverage.supply_low_q15 = round(low_v * (1 - RANGE_TOLERANCE) / settings.supply_range_v * 32768)
+    mem.coverage.supply_high_q15 = round(high_v * (1 + RANGE_TOLERANCE) / settings.supply_range_v * 32768)
+    mem.coverage.position_gain = (1 << 25) // (mem.coverage.current_high_q15 - mem.coverage.current_low_q15)
+    mem.detection.min_fault_q15 = max(mem.detection.min_fault_q15, round(calibration["threshold_a"] / range_a * 32768))
 
 
-def _set_lags(mem: Words, period_s: float, time_constants_s: "list[float]") -> None:
+def _set_lags(mem: "Memory", period_s: float, time_constants_s: "list[float]") -> None:
     for lag in range(LAG_COUNT):
         require("calibration lag_time_constants_s", time_constants_s[lag], period_s / 4, 1e4)
         every_s = period_s if lag < FAST_LAG_COUNT else period_s * SLOW_TURNS
@@ -76,11 +53,11 @@ def _set_lags(mem: Words, period_s: float, time_constants_s: "list[float]") -> N
         while rate < 512 and shift < 12:
             rate *= 2
             shift += 1
-        mem[LAG_RATES + lag] = min(round(rate), 16383)
-        mem[LAG_SHIFTS + lag] = shift
+        mem.model.lag_rates[lag] = min(round(rate), 16383)
+        mem.model.lag_shifts[lag] = shift
 
 
-def _set_weights(mem: Words, settings: Settings, calibration: "dict[str, Any]") -> None:
+def _set_weights(mem: "Memory", settings: Settings, calibration: "dict[str, Any]") -> None:
     range_a = settings.current_range_a
     per_supply_step = settings.supply_range_v / range_a
     curve, lag_weights = calibration["curve"], calibration["lag_weights"]
@@ -93,11 +70,11 @@ def _set_weights(mem: Words, settings: Settings, calibration: "dict[str, Any]") 
         raise SettingsError("calibration: its virtual sensor is not stable")
 
     terms = [  # slot, weight, the largest value that it multiplies
-        (DRIVE_WEIGHT, now * per_supply_step / 2, 65536),
-        (LAST_DRIVE_WEIGHT, last * per_supply_step / 2, 65536),
-        (SUPPLY_WEIGHT, calibration["supply_weight_a_per_v"] * per_supply_step, 32768),
-        (DRIFT_WEIGHT, leak, 16384),
-    ] + [(LAG_WEIGHTS + lag, lag_weights[lag], 32768) for lag in range(LAG_COUNT)]
+        (mem.slots.model.drive_weight, now * per_supply_step / 2, 65536),
+        (mem.slots.model.last_drive_weight, last * per_supply_step / 2, 65536),
+        (mem.slots.model.supply_weight, calibration["supply_weight_a_per_v"] * per_supply_step, 32768),
+        (mem.slots.model.drift_weight, leak, 16384),
+    ] + [(mem.slots.model.lag_weights[lag], lag_weights[lag], 32768) for lag in range(LAG_COUNT)]
     knots = [_curve_at(curve, range_a * k / SEGMENT_COUNT) / range_a * 32768 for k in range(SEGMENT_COUNT + 1)]
     slopes = [(knots[k + 1] - knots[k]) / (1 << SEGMENT_SHIFT) for k in range(SEGMENT_COUNT)]
     worst = sum(abs(weight) * most for _, weight, most in terms)
@@ -108,19 +85,19 @@ def _set_weights(mem: Words, settings: Settings, calibration: "dict[str, Any]") 
     if bits == 8 or leak * (1 << bits) < 200:
         raise SettingsError("calibration: its weights do not fit 32-bit arithmetic at this current range")
 
-    mem[PULL_SHIFT] = bits - 8
+    mem.model.pull_shift = bits - 8
     for slot, weight, _ in terms:
         mem[slot] = round(weight * (1 << bits))
     for k in range(SEGMENT_COUNT):
         slope = round(slopes[k] * (1 << bits))
-        mem[CURVE_SLOPES + k] = slope
-        mem[CURVE_OFFSETS + k] = round(knots[k] * (1 << bits)) - slope * (k << SEGMENT_SHIFT)
+        mem.model.curve_slopes[k] = slope
+        mem.model.curve_offsets[k] = round(knots[k] * (1 << bits)) - slope * (k << SEGMENT_SHIFT)
     # A jump at an unknown moment is at most half a sample wrong, and shows as two kinks.
-    mem[JOLT_GAIN_Q10] = min(round((now + last) * per_supply_step / 2 * 0.75 * 1024), 16383)
-    mem[JOLT_DECAY_Q10] = min(round(1024 * (1 - min(quick_leak, 1) * 0.6)), 1023)
+    mem.model.jolt_gain_q10 = min(round((now + last) * per_supply_step / 2 * 0.75 * 1024), 16383)
+    mem.model.jolt_decay_q10 = min(round(1024 * (1 - min(quick_leak, 1) * 0.6)), 1023)
 
 
-def set_calibration(mem: Words, settings: Settings, calibration: "dict[str, Any]") -> None:
+def set_calibration(mem: "Memory", settings: Settings, calibration: "dict[str, Any]") -> None:
     """`calibration` is the content of a file that `h2loop commission` wrote."""
     try:
         if calibration["version"] != CALIBRATION_VERSION:
@@ -129,7 +106,7 @@ def set_calibration(mem: Words, settings: Settings, calibration: "dict[str, Any]
         if abs(period_s / settings.sample_period_s - 1) > 1e-3:
             raise SettingsError(f"sample_period_s: the calibration was made at {period_s:g} s; commission again")
         require("calibration delay_samples", calibration["delay_samples"], 0, 1)
-        mem[DELAY_SAMPLES] = calibration["delay_samples"]
+        mem.model.delay_samples = calibration["delay_samples"]
         _set_range(mem, settings, calibration)
         _set_lags(mem, period_s, calibration["lag_time_constants_s"])
         _set_weights(mem, settings, calibration)

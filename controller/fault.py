@@ -1,40 +1,69 @@
 """What all detectors share: the fault estimate, and the end of an alarm."""
 
-from controller.layout import (
-    CALM,
-    CALM_READING_Q15,
-    ESTIMATE_Q23,
-    ESTIMATE_SHIFT,
-    FAULT,
-    MIN_FAULT_Q15,
-    RECOVERY_SAMPLES,
-)
-from controller.native import Words, magnitude, viper
+from controller.native import magnitude, viper
+from controller.record import Record, word
+from controller.scales import CURRENT_MAX_Q15
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
+
+
+# Detectors.
+NO_DETECTOR = 0
+PAPER = 1
+GUARDED = 2
+LEARNED = 3
+
+# What a detector can do now.
+BLIND = 0  # in a transient, or there is no detector
+WATCHING = 1
+UNCALIBRATED = 2  # outside the calibrated range
+
+
+class Fault(Record):
+    flagged = word(0, 1)
+    watch = word(BLIND, UNCALIBRATED)
+    residual_q15 = word(-65535, 65535)  # what is compared with the threshold, in amperes of fault
+    margin_q15 = word(0, 1 << 17)  # how far the threshold now stands above min_fault_q15
+    estimate_q23 = word(-1 << 24, 1 << 24)  # f_hat, low-passed
+    suspicion = word(0, 3)  # samples of evidence towards an alarm
+    calm = word(0)  # samples for which a flagged sensor has looked well
+    calm_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the reading that last counted towards that
+
+
+class Detection(Record):
+    detector = word(NO_DETECTOR, LEARNED)
+    accommodate = word(0, 1)
+    min_fault_q15 = word(32, 1 << 14)
+    estimate_shift = word(4, 7)  # f_hat is low-passed over 2^this samples
+    settle_samples = word(1)
+    recovery_samples = word(1)
 
 
 @viper
-def estimate_fault(mem: Words, residual_q15: int) -> int:
+def estimate_fault(mem: "Memory", residual_q15: int) -> int:
     """f_hat, low-passed: the residual holds u, so unfiltered it would close an algebraic loop."""
-    estimate_q23 = mem[ESTIMATE_Q23]
-    estimate_q23 += ((residual_q15 << 8) - estimate_q23) >> mem[ESTIMATE_SHIFT]
-    mem[ESTIMATE_Q23] = estimate_q23
+    estimate_q23 = mem.fault.estimate_q23
+    estimate_q23 += ((residual_q15 << 8) - estimate_q23) >> mem.detection.estimate_shift
+    mem.fault.estimate_q23 = estimate_q23
     return (estimate_q23 + 128) >> 8
 
 
 @viper
-def raise_alarm(mem: Words) -> None:
-    mem[FAULT] = 1
-    mem[CALM] = 0
+def raise_alarm(mem: "Memory") -> None:
+    mem.fault.flagged = 1
+    mem.fault.calm = 0
 
 
 @viper
-def await_recovery(mem: Words, current_q15: int, estimate_q15: int) -> None:
+def await_recovery(mem: "Memory", current_q15: int, estimate_q15: int) -> None:
     """End the alarm once f_hat has stayed under half the threshold, so that it cannot chatter."""
-    if magnitude(estimate_q15) << 1 > mem[MIN_FAULT_Q15]:
-        mem[CALM] = 0
+    if magnitude(estimate_q15) << 1 > mem.detection.min_fault_q15:
+        mem.fault.calm = 0
     # A reading that is stuck on the setpoint looks well too, so only one that flickers counts.
-    elif current_q15 != mem[CALM_READING_Q15]:
-        mem[CALM_READING_Q15] = current_q15
-        mem[CALM] += 1
-        if mem[CALM] > mem[RECOVERY_SAMPLES]:
-            mem[FAULT] = 0
+    elif current_q15 != mem.fault.calm_reading_q15:
+        mem.fault.calm_reading_q15 = current_q15
+        mem.fault.calm += 1
+        if mem.fault.calm > mem.detection.recovery_samples:
+            mem.fault.flagged = 0

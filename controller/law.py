@@ -1,27 +1,33 @@
 """The intelligent proportional (iP) law, with its reference and its limits."""
 
-from controller.layout import (
-    COMMAND_MAX_Q16,
-    COMMAND_Q16,
-    DUTY_MAX_Q16,
-    DUTY_MIN_Q16,
-    DUTY_Q16,
-    ERROR_GAIN,
-    FEED_FORWARD,
-    GAIN_HALF,
-    GAIN_SHIFT,
-    OLDER_DUTY_Q16,
-    OUTPUT_GAIN,
-    REFERENCE_Q15,
-    REFERENCE_Q27,
-    SATURATED,
-    SATURATION_SAMPLES,
-    SETPOINT_Q15,
-    SLEW_Q27,
-    SUPPLY_NOISE_Q15,
-    SUPPLY_SLOPE_Q15,
-)
-from controller.native import Words, clamp, viper
+from controller.native import clamp, viper
+from controller.record import Record, word, words
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_NOISE_Q15
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
+
+
+class Law(Record):
+    setpoint_q15 = word(0, CURRENT_MAX_Q15)  # written by the caller
+    reference_q15 = word(0, CURRENT_MAX_Q15)  # y*: the setpoint after the slew limit
+    reference_q27 = word(0, 1 << 27)
+    duties_q16 = words(2, 0, COMMAND_MAX_Q16)  # the latest, and the one before
+    command_q16 = word(0, COMMAND_MAX_Q16)
+    saturated = word(0)  # samples in a row on a duty limit, up to saturation_samples
+
+
+class Tuning(Record):
+    output_gain = word(0, 1 << 15)  # 1 / (alpha T_e)
+    error_gain = word(0, 1 << 14)  # K_p / alpha
+    gain_shift = word(2, 18)  # fraction bits of those two
+    gain_half = word(2, 1 << 17)  # half of their last bit, for rounding
+    feed_forward = word(0, 1)
+    duty_min_q16 = word(0, COMMAND_MAX_Q16)
+    duty_max_q16 = word(0, COMMAND_MAX_Q16)
+    slew_q27 = word(1, 1 << 27)  # per sample
+    saturation_samples = word(1)
 
 
 @viper
@@ -31,30 +37,30 @@ def drive_of(duty_q16: int, supply_q15: int) -> int:
 
 
 @viper
-def slew_reference(mem: Words) -> int:
+def slew_reference(mem: "Memory") -> int:
     """Move y* towards the setpoint and return it."""
-    reference_q27 = mem[REFERENCE_Q27]
-    slew_q27 = mem[SLEW_Q27]
-    reference_q27 = clamp(mem[SETPOINT_Q15] << 12, reference_q27 - slew_q27, reference_q27 + slew_q27)
-    mem[REFERENCE_Q27] = reference_q27
+    reference_q27 = mem.law.reference_q27
+    slew_q27 = mem.tuning.slew_q27
+    reference_q27 = clamp(mem.law.setpoint_q15 << 12, reference_q27 - slew_q27, reference_q27 + slew_q27)
+    mem.law.reference_q27 = reference_q27
     reference_q15 = reference_q27 >> 12
-    mem[REFERENCE_Q15] = reference_q15
+    mem.law.reference_q15 = reference_q15
     return reference_q15
 
 
 @viper
-def ip_law(mem: Words, minus_f_q16: int, reference_rise_q15: int, error_q15: int) -> int:
+def ip_law(mem: "Memory", minus_f_q16: int, reference_rise_q15: int, error_q15: int) -> int:
     """u = -(F_hat - dy*/dt + K_p e) / alpha.
 
     The rise is within 2^15 and the error within 2^16, so each product is under 2^30 by more
-    than GAIN_HALF.
+    than gain_half.
     """
-    push = reference_rise_q15 * mem[OUTPUT_GAIN] - error_q15 * mem[ERROR_GAIN]
-    return minus_f_q16 + ((push + mem[GAIN_HALF]) >> mem[GAIN_SHIFT])
+    push = reference_rise_q15 * mem.tuning.output_gain - error_q15 * mem.tuning.error_gain
+    return minus_f_q16 + ((push + mem.tuning.gain_half) >> mem.tuning.gain_shift)
 
 
 @viper
-def apply_command(mem: Words, wanted_q16: int, supply_q15: int) -> int:
+def apply_command(mem: "Memory", wanted_q16: int, supply_q15: int) -> int:
     """Turn the command into a duty within its limits.
 
     The window is given the command that was really applied, which is all the anti-windup
@@ -62,20 +68,20 @@ def apply_command(mem: Words, wanted_q16: int, supply_q15: int) -> int:
     """
     command_q16 = clamp(wanted_q16, 0, COMMAND_MAX_Q16)
     asked_q16 = command_q16
-    if mem[FEED_FORWARD]:
+    if mem.tuning.feed_forward:
         # A duty acts a sample late, so a supply that rises fast is met ahead. That only ever lowers the duty.
         ahead_q15 = supply_q15
-        if mem[SUPPLY_SLOPE_Q15] > SUPPLY_NOISE_Q15:
-            ahead_q15 += mem[SUPPLY_SLOPE_Q15]
+        if mem.virtual.supply_slope_q15 > SUPPLY_NOISE_Q15:
+            ahead_q15 += mem.virtual.supply_slope_q15
         asked_q16 = (command_q16 << 15) // (ahead_q15 if ahead_q15 else 1)
-    duty_q16 = clamp(asked_q16, mem[DUTY_MIN_Q16], mem[DUTY_MAX_Q16])
+    duty_q16 = clamp(asked_q16, mem.tuning.duty_min_q16, mem.tuning.duty_max_q16)
     if duty_q16 == asked_q16 and command_q16 == wanted_q16:
-        mem[SATURATED] = 0
+        mem.law.saturated = 0
     else:
-        command_q16 = drive_of(duty_q16, supply_q15) if mem[FEED_FORWARD] else duty_q16
-        if mem[SATURATED] < mem[SATURATION_SAMPLES]:
-            mem[SATURATED] += 1
-    mem[COMMAND_Q16] = command_q16
-    mem[OLDER_DUTY_Q16] = mem[DUTY_Q16]
-    mem[DUTY_Q16] = duty_q16
+        command_q16 = drive_of(duty_q16, supply_q15) if mem.tuning.feed_forward else duty_q16
+        if mem.law.saturated < mem.tuning.saturation_samples:
+            mem.law.saturated += 1
+    mem.law.command_q16 = command_q16
+    mem.law.duties_q16[1] = mem.law.duties_q16[0]
+    mem.law.duties_q16[0] = duty_q16
     return duty_q16

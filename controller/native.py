@@ -1,8 +1,8 @@
 """The vocabulary of code that is compiled to viper.
 
 All of it is ordinary Python. For a board, `h2loop.build` turns each `@viper` function into
-`@micropython.viper` with its `@viper` callees inlined, `Words` into `ptr32` and `Bytes` into
-`ptr8`. Such a function uses integers only, and every intermediate fits 32 signed bits.
+`@micropython.viper` with its `@viper` callees inlined, a memory and `Words` into `ptr32`,
+and `Bytes` into `ptr8`. Such a function uses integers only, and every intermediate fits 32 signed bits.
 """
 
 TYPE_CHECKING = False

@@ -1,34 +1,12 @@
-"""Settings in SI units, and their conversion to the integers of layout.py."""
+"""Settings in SI units, and their conversion to the integers of the step."""
 
-from array import array
+from controller.estimator import WINDOW_MAX
+from controller.scales import COMMAND_MAX_Q16
+from controller.slow import SLOW_TURNS
 
-from controller.layout import (
-    ACCOMMODATE,
-    COMMAND_MAX_Q16,
-    CONTROLLER_WORDS,
-    DETECTOR,
-    DRIFT_GAIN_Q20,
-    DRIFT_STEP_Q29,
-    DUTY_MAX_Q16,
-    DUTY_MIN_Q16,
-    ERROR_GAIN,
-    ESTIMATE_SHIFT,
-    FEED_FORWARD,
-    GAIN_HALF,
-    GAIN_SHIFT,
-    MIN_FAULT_Q15,
-    OUTPUT_GAIN,
-    RECOVERY_SAMPLES,
-    SATURATION_SAMPLES,
-    SETTLE_SAMPLES,
-    SLEW_Q27,
-    SLOW_TURNS,
-    START_DRIFT_Q29,
-    WINDOW,
-    WINDOW_CUBED,
-    WINDOW_MAX,
-)
-from controller.native import Words
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
 
 RANGES = {
     "sample_period_s": (5e-5, 0.02),
@@ -105,7 +83,7 @@ def require(name: str, value: float, low: float, high: float, why: str = "") -> 
         raise SettingsError(f"{name} = {value:g}: must be from {low:.4g} to {high:.4g}{why}")
 
 
-def _set_gains(mem: Words, settings: Settings) -> None:
+def _set_gains(mem: "Memory", settings: Settings) -> None:
     period_s = settings.sample_period_s
     # Command steps per current step, for a gain of one duty per ampere.
     scale = 2 * settings.current_range_a
@@ -121,40 +99,40 @@ def _set_gains(mem: Words, settings: Settings) -> None:
     # K_p / alpha must be held to 2 %, and an error of 0.5 % of the range must move the command.
     least = max(25 / (1 << shift), 1 / 328) / (output_gain * period_s)
     require("kp", settings.kp, least, 2 / period_s, " at this alpha and sample_period_s")
-    mem[OUTPUT_GAIN] = round(output_gain * (1 << shift))
-    mem[ERROR_GAIN] = round(output_gain * settings.kp * period_s * (1 << shift))
-    mem[GAIN_SHIFT] = shift
-    mem[GAIN_HALF] = 1 << (shift - 1)
+    mem.tuning.output_gain = round(output_gain * (1 << shift))
+    mem.tuning.error_gain = round(output_gain * settings.kp * period_s * (1 << shift))
+    mem.tuning.gain_shift = shift
+    mem.tuning.gain_half = 1 << (shift - 1)
 
 
-def _set_limits(mem: Words, settings: Settings) -> None:
+def _set_limits(mem: "Memory", settings: Settings) -> None:
     require("duty_max", settings.duty_max, settings.duty_min + 0.001, 1, ", above duty_min")
-    mem[DUTY_MIN_Q16] = COMMAND_MAX_Q16 + 1 - int((1 - settings.duty_min) * 65536)
-    mem[DUTY_MAX_Q16] = min(int(settings.duty_max * 65536), COMMAND_MAX_Q16)
+    mem.tuning.duty_min_q16 = COMMAND_MAX_Q16 + 1 - int((1 - settings.duty_min) * 65536)
+    mem.tuning.duty_max_q16 = min(int(settings.duty_max * 65536), COMMAND_MAX_Q16)
     step_a_per_s = settings.current_range_a / (1 << 27) / settings.sample_period_s
     require("slew_a_per_s", settings.slew_a_per_s, 50 * step_a_per_s, 1e9, " to be held to 1 %")
-    mem[SLEW_Q27] = round(min(settings.slew_a_per_s / step_a_per_s, 1 << 27))
+    mem.tuning.slew_q27 = round(min(settings.slew_a_per_s / step_a_per_s, 1 << 27))
 
 
-def _set_detector(mem: Words, settings: Settings) -> None:
+def _set_detector(mem: "Memory", settings: Settings) -> None:
     period_s, range_a = settings.sample_period_s, settings.current_range_a
     require("min_fault_a", settings.min_fault_a, range_a / 1024, range_a / 2, " at this current range")
     require("start_drift_a", settings.start_drift_a, 0, range_a / 4, " at this current range")
-    mem[ACCOMMODATE] = int(settings.on_fault != "report")  # with "stop", until the caller has stopped
-    mem[MIN_FAULT_Q15] = round(settings.min_fault_a / range_a * 32768)
-    mem[ESTIMATE_SHIFT] = 4
-    while period_s * (1 << mem[ESTIMATE_SHIFT]) < 0.75 * ESTIMATE_S and mem[ESTIMATE_SHIFT] < 7:
-        mem[ESTIMATE_SHIFT] += 1
-    mem[SETTLE_SAMPLES] = round(settings.settle_s / period_s)
-    mem[RECOVERY_SAMPLES] = round(RECOVERY_S / period_s)
-    mem[SATURATION_SAMPLES] = round(SATURATION_S / period_s)
+    mem.detection.accommodate = int(settings.on_fault != "report")  # with "stop", until the caller has stopped
+    mem.detection.min_fault_q15 = round(settings.min_fault_a / range_a * 32768)
+    mem.detection.estimate_shift = 4
+    while period_s * (1 << mem.detection.estimate_shift) < 0.75 * ESTIMATE_S and mem.detection.estimate_shift < 7:
+        mem.detection.estimate_shift += 1
+    mem.detection.settle_samples = round(settings.settle_s / period_s)
+    mem.detection.recovery_samples = round(RECOVERY_S / period_s)
+    mem.tuning.saturation_samples = round(SATURATION_S / period_s)
 
     turn_s = SLOW_TURNS * period_s
     step_a_per_s = range_a / (1 << 29) / turn_s
     require("max_drift_a_per_s", settings.max_drift_a_per_s, 0, 250000 * step_a_per_s)
-    mem[DRIFT_GAIN_Q20] = min(round(turn_s / DRIFT_S * (1 << 20)), 4000)
-    mem[DRIFT_STEP_Q29] = round(settings.max_drift_a_per_s / step_a_per_s)
-    mem[START_DRIFT_Q29] = round(settings.start_drift_a / range_a * (1 << 29))
+    mem.drift_rates.gain_q20 = min(round(turn_s / DRIFT_S * (1 << 20)), 4000)
+    mem.drift_rates.step_q29 = round(settings.max_drift_a_per_s / step_a_per_s)
+    mem.drift_rates.at_start_q29 = round(settings.start_drift_a / range_a * (1 << 29))
 
 
 def detector_name(settings: Settings, calibrated: bool) -> str:
@@ -165,14 +143,11 @@ def detector_name(settings: Settings, calibrated: bool) -> str:
     return settings.detector
 
 
-def new_memory(settings: Settings, calibrated: bool) -> Words:
-    """The controller's memory with its settings written, but not its calibration."""
-    mem = array("i", bytes(4 * CONTROLLER_WORDS))
-    mem[WINDOW] = settings.window
-    mem[WINDOW_CUBED] = settings.window**3
-    mem[FEED_FORWARD] = int(settings.feed_forward)
-    mem[DETECTOR] = DETECTORS.index(detector_name(settings, calibrated))
+def set_settings(mem: "Memory", settings: Settings, calibrated: bool) -> None:
+    mem.window.samples = settings.window
+    mem.window.cubed = settings.window**3
+    mem.tuning.feed_forward = int(settings.feed_forward)
+    mem.detection.detector = DETECTORS.index(detector_name(settings, calibrated))
     _set_gains(mem, settings)
     _set_limits(mem, settings)
     _set_detector(mem, settings)
-    return mem

@@ -4,6 +4,7 @@ import ast
 
 import pytest
 
+from controller.memory import Memory
 from h2loop.build.images import compile_mpy, firmware_source, library_source
 from h2loop.build.inline import BuildError
 from h2loop.build.linker import link
@@ -78,3 +79,24 @@ def test_inlining_keeps_the_meaning(linked, body):
 def test_what_viper_or_inlining_would_get_wrong_is_refused(linked, body, words):
     with pytest.raises(BuildError, match=words):
         linked(f"@viper\ndef f(a: int) -> int:\n {body}\n", "viper32")
+
+
+def test_a_field_is_folded_to_its_slot(linked):
+    source = (
+        "@viper\ndef f(mem: 'Memory', lag: int) -> int:\n mem.drift.level_q29 = 7\n return mem.virtual.lags_q29[lag]\n"
+    )
+    mem, namespace = Memory(), {}
+    mem.virtual.lags_q29[2] = 5
+    words = list(mem)
+    exec(linked(source), namespace)
+    assert namespace["f"](words, 2) == 5
+    assert Memory(words).drift.level_q29 == 7
+
+
+@pytest.mark.parametrize(
+    ("used", "words"),
+    [("mem.drift", "only a word"), ("mem.virtual.lags_q29", "only a word"), ("mem.drift.x", "no such")],
+)
+def test_what_a_board_has_no_word_for_is_refused(linked, used, words):
+    with pytest.raises(BuildError, match=words):
+        linked(f"def f(mem):\n return {used}\n")

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from h2board import slots
+from h2board.image import IMAGE_WORDS, image_slots
+from h2board.memory import BoardMemory
 from h2loop.arguments import make_parser
 from h2loop.causes import NAMES
 from h2loop.files.bench import Bench
@@ -87,9 +88,9 @@ def test_the_method_page_names_real_functions():
 
 
 def test_the_protocol_page_has_the_right_words():
-    named = (slots.MAX_SETPOINT_Q15, slots.PERIOD_US, slots.CURRENT_RANGE_10UA, slots.SUPPLY_RANGE_UV)
+    mem = BoardMemory()
+    named = (mem.slots.limits.max_setpoint_q15, mem.slots.timing.period_us)
+    named += (mem.slots.units.current_range_10ua, mem.slots.units.supply_range_uv)
     settings = text_of("protocol.md").split("## Settings")[1]
-    assert [int(word) for word in re.findall(r"(?m)^\| (\d+) \|", settings)] == [
-        slot - slots.SETTINGS for slot in named
-    ]
-    assert f"are {slots.IMAGE_WORDS} words" in settings
+    assert tuple(image_slots(mem)[int(word)] for word in re.findall(r"(?m)^\| (\d+) \|", settings)) == named
+    assert f"are {IMAGE_WORDS} words" in settings

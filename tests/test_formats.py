@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from controller import Controller, Settings
+from h2board.memory import BoardMemory
 from h2board.store import load_settings
-from h2board.tick import blank_memory
 from h2loop.files.scenario import read_scenario
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
@@ -43,7 +43,7 @@ def test_a_trace(h2loop):
 def test_a_boards_settings_still_regulate_and_ride_out_a_fault(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("h2loop.a").write_bytes(STORED)
-    mem, path = blank_memory(), V1 / "scenario.toml"
+    mem, path = BoardMemory(), V1 / "scenario.toml"
     assert load_settings(mem) == 0
     trace = simulate(experiment_of(read_scenario(path), path), mem)
     assert trace["fault_detected"][-1]

@@ -7,18 +7,6 @@ from hypothesis import strategies as st
 
 from controller import Controller, Settings, step
 from controller.estimator import estimate_f, fill_window
-from controller.layout import (
-    COMMAND_Q16,
-    DUTY_Q16,
-    MEAN_Q16,
-    MEAN_REMAINDER,
-    RING,
-    RING_AT,
-    RING_MOMENT,
-    RING_SUM,
-    SETPOINT_Q15,
-    WINDOW,
-)
 from support.paper import Paper
 from support.strategies import controllers, histories
 
@@ -76,28 +64,28 @@ def test_f_is_exact_on_a_ramp(window, slope_q15, command_q16, gain):
     # At this alpha, a rise of one current step in a sample is worth `gain` duty steps.
     mem = Controller(Settings(window=window, alpha=100000 / gain, feed_forward=False)).memory
     fill_window(mem, 0, 12345)
-    mem[COMMAND_Q16] = command_q16
+    mem.law.command_q16 = command_q16
     estimates = [estimate_f(mem, slope_q15 * sample) for sample in range(1, window + 20)]
     assert set(estimates[window - 1 :]) == {command_q16 - gain * slope_q15}  # -F / alpha = u - dy/dt / alpha
 
 
 def stepped(control, history):
     control.reset(0, 0)
-    for current_q15, supply_q15, control.memory[SETPOINT_Q15] in history:
+    for current_q15, supply_q15, control.memory.law.setpoint_q15 in history:
         yield step(control.memory, current_q15, supply_q15)
 
 
 @given(controllers(), histories)
 def test_the_running_sums_equal_the_direct_sums_after_any_history(control, history):
     list(stepped(control, history))
-    mem, n = control.memory, control.memory[WINDOW]
-    by_age = [mem[RING + (mem[RING_AT] + 1 + age) % n] for age in range(n)]
+    mem, n = control.memory, control.memory.window.samples
+    by_age = [mem.estimator.ring[(mem.estimator.ring_at + 1 + age) % n] for age in range(n)]
     cubic = [3 * j**2 * n - 2 * j**3 for j in range(n + 1)]  # 3 s^2 - 2 s^3, times N^3
-    assert mem[MEAN_Q16] * n**3 + mem[MEAN_REMAINDER] == sum(
+    assert mem.estimator.mean_q16 * n**3 + mem.estimator.mean_remainder == sum(
         x * (cubic[j + 1] - cubic[j]) for j, x in enumerate(by_age)
     )
-    assert mem[RING_SUM] == sum(by_age)
-    assert mem[RING_MOMENT] == sum((n - 1 - 2 * age) * x for age, x in enumerate(by_age))
+    assert mem.estimator.ring_sum == sum(by_age)
+    assert mem.estimator.ring_moment == sum((n - 1 - 2 * age) * x for age, x in enumerate(by_age))
 
 
 @given(controllers(), histories)
@@ -113,7 +101,7 @@ def test_the_residual_is_zero_for_a_healthy_steady_plant_at_any_supply(tuning, c
     control = latched(tuning, current_a, 40, round(ohm * current_a / 40 * 65536) * STEP_U)
     duty = ohm * current_a / supply_v
     for _ in range(200):
-        control.memory[DUTY_Q16] = round(duty * 65536)
+        control.memory.law.duties_q16[0] = round(duty * 65536)
         control.step(current_a, supply_v)
     assert abs(control.fault_estimate_a) < 0.01
     assert not control.fault_detected

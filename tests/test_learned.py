@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.layout import UNCALIBRATED
+from controller.fault import UNCALIBRATED
 from support.runs import Run, fault
 
 STEPS = [(0, 10), (2, 25), (5, 7), (8, 18)]

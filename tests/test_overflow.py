@@ -9,20 +9,12 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from benchmarks.cases import recorded
-from controller.layout import (
-    ALLOWANCE_Q29,
-    DRIFT_LEVEL_Q29,
-    DRIFT_MAX_Q29,
-    DRIFT_TILT_Q29,
-    LAGS_Q29,
-    LATCHED_CURRENT_Q15,
-    LATCHED_DRIVE_Q16,
-    SETPOINT_Q15,
-    UNPROVEN_Q29,
-    USUAL_POSITION_Q28,
-)
-from h2board import slots
+from controller.memory import Memory
+from controller.record import layout_of
+from h2board.memory import BoardMemory
 from h2board.sequence import arm
+from h2board.stage import OFF, PAUSED
+from h2board.timing import WRAP
 from h2loop.build.linker import link
 from h2loop.errors import InputError
 from h2loop.files.sections import Loop
@@ -60,7 +52,7 @@ class Checked(ast.NodeTransformer):
         return ast.Assign([node.target], self.visit(ast.BinOp(node.target, node.op, node.value)), lineno=0)
 
 
-class Memory(dict):
+class Strict(dict):
     """Unlike a list, it has no negative indices."""
 
     def __setitem__(self, slot, value):
@@ -85,36 +77,48 @@ def test_the_check_itself_notices():
         function(2**30)
 
 
-drift = st.sampled_from([0, DRIFT_MAX_Q29, -DRIFT_MAX_Q29])
-# States that would take hours to reach, at the bounds that layout.py gives.
+def assert_within_bounds(kind, words):
+    for slot, place in enumerate(layout_of(kind)):
+        # A record that was never given settings, such as a calibration, stays 0.
+        assert place.field.least <= words[slot] <= place.field.most or words[slot] == 0, (place.record, place.name)
+
+
+def at_its_bounds(slot):
+    field = layout_of(Memory)[slot].field
+    return st.sampled_from([field.least, field.most])
+
+
+AT, BOARD = Memory().slots, BoardMemory().slots
+# States that would take hours to reach, at their declared bounds.
+SLOW_SLOTS = [AT.drift.level_q29, AT.drift.tilt_q29, AT.drift.unproven_q29, AT.drift.allowance_q29]
+SLOW_SLOTS += [AT.drift.usual_position_q28, AT.beta.latched_current_q15]
 aged = st.fixed_dictionaries(
-    {DRIFT_LEVEL_Q29: drift, DRIFT_TILT_Q29: drift, UNPROVEN_Q29: drift},
+    {slot: st.just(0) | at_its_bounds(slot) for slot in SLOW_SLOTS},
     optional={
-        ALLOWANCE_Q29: st.just(DRIFT_MAX_Q29),
-        USUAL_POSITION_Q28: st.just(2**28),
-        LATCHED_CURRENT_Q15: st.just(32767),
-        LATCHED_DRIVE_Q16: st.sampled_from([128, 65535]),
-        LAGS_Q29 + 2: st.sampled_from([32767 << 14, -32767 << 14]),
-        LAGS_Q29 + 3: st.sampled_from([32767 << 14, -32767 << 14]),
+        AT.beta.latched_drive_q16: st.sampled_from([128, 65535]),
+        **dict.fromkeys(AT.virtual.lags_q29[2:], st.sampled_from([32767 << 14, -32767 << 14])),
     },
 )
 
 
 @settings(max_examples=250)
 @given(controllers(), histories, aged)
-def test_no_intermediate_of_the_step_leaves_32_bits(control, history, state):
+def test_no_intermediate_of_the_step_leaves_32_bits_and_no_word_its_bounds(control, history, state):
     control.reset(0, 0)
-    mem, step = Memory(enumerate(control.memory)), checked("controller.update", "step")
+    mem, step = Strict(enumerate(control.memory)), checked("controller.update", "step")
     mem.update(state)
-    for current_q15, supply_q15, mem[SETPOINT_Q15] in history:
+    for current_q15, supply_q15, mem[AT.law.setpoint_q15] in history:
         assert 0 <= step(mem, current_q15, supply_q15) < 65536
+    assert_within_bounds(Memory, mem)
 
 
 @pytest.mark.xdist_group("exact")  # which records the same cases
 def test_no_intermediate_of_the_tick_leaves_32_bits_on_any_recorded_path():
     for case in recorded()[0]:
-        outputs = checked("h2board.tick", "tick")(Memory(enumerate(case.memory)), case.current, case.supply)
+        mem = Strict(enumerate(case.memory))
+        outputs = checked("h2board.tick", "tick")(mem, case.current, case.supply)
         assert 0 <= outputs < 2**30  # a larger result would be boxed
+        assert_within_bounds(BoardMemory, mem)
 
 
 @given(decades(0.1, 1000), st.sampled_from([1, -1]), st.floats(0.1, 3.2), decades(0.1, 600), st.floats(-1, 1.6))
@@ -130,19 +134,19 @@ def test_any_count_of_any_accepted_sensor_is_within_the_steps_range(a_per_v, sig
         mem = build_memory(Loop(sensors=sensors, limits=limits, controller=tuning), None, HERE)
     except InputError:
         reject()
-    mem = Memory(enumerate(mem))
+    arm(mem)
+    mem = Strict(enumerate(mem))
     for count in (0, 4095):
         assert -32767 <= checked("h2board.tick", "current_of")(mem, count) <= 32767
         assert 0 <= checked("h2board.tick", "supply_of")(mem, count) <= 32767
-        arm(mem)
-        assert checked("h2board.tick", "tick")(mem, count, count) == 0
+        assert checked("h2board.tick", "tick")(mem.copy(), count, count) == 0
 
 
-@given(st.lists(st.sampled_from([0, 1, slots.WRAP]) | st.integers(0, slots.WRAP), max_size=12), st.booleans())
+@given(st.lists(st.sampled_from([0, 1, WRAP]) | st.integers(0, WRAP), max_size=12), st.booleans())
 def test_no_timestamps_overflow_or_divide_by_zero(times_us, armed):
-    mem = Memory(enumerate(build_memory(Loop(), None, HERE)))
-    mem[slots.MAX_LATE_US] = 50000
+    mem = Strict(enumerate(build_memory(Loop(), None, HERE)))
+    mem[BOARD.timing.max_late_us] = 50000
     for now_us in times_us + times_us[-1:]:  # the last two are identical
-        mem[slots.PHASE] = slots.PAUSED if armed and not mem[slots.CAUSE] else slots.OFF
-        checked("h2board.protection", "keep_time")(mem, now_us)
-        assert 0 <= mem[slots.MISSED] <= slots.WRAP
+        mem[BOARD.stage.phase] = PAUSED if armed and not mem[BOARD.stage.cause] else OFF
+        checked("h2board.timing", "keep_time")(mem, now_us)
+        assert 0 <= mem[BOARD.clock.missed] <= WRAP

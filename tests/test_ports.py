@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.layout import DUTY_Q16
-from h2board import causes, messages, slots
+from h2board import causes, messages
+from h2board.timing import WRAP
 from h2loop.client import Board, Stream
 from h2loop.commissioning.calibrate import accepted
 from h2loop.commissioning.on_bench import commission_bench
@@ -41,14 +41,14 @@ def run_up(board):
 def test_its_first_act_is_to_switch_off_and_it_stays_idle(board):
     assert board.is_off()
     board.run(300)
-    assert (board.is_off(), board.mem[slots.CAUSE], board.watchdog_ms) == (True, 0, None)
+    assert (board.is_off(), board.mem.stage.cause, board.watchdog_ms) == (True, 0, None)
 
 
 def test_it_regulates_in_antiphase_across_the_wrap_of_both_clocks(board):
     run_up(board)
     enable, p_high, s_high = (board.levels[pin]() for pin in board.pins[:3])
     assert (enable, p_high + s_high) == pytest.approx((1, 1), abs=0.01)
-    assert (board.mem[slots.MISSED], board.fed_us) == (0, board.now_us)
+    assert (board.mem.clock.missed, board.fed_us) == (0, board.now_us)
     assert board.supervisor.driver.timer_kind == ("soft" if board.port == "esp32" else "hard")
 
 
@@ -59,7 +59,7 @@ def test_start_interrupt_start(board):
             board.supervisor.close(causes.INTERRUPTED)
         assert (board.is_off(), board.callback, board.watchdog_ms) == (True, None, None)
         board.boot()
-        assert board.mem[slots.CAUSE] == causes.INTERRUPTED
+        assert board.mem.stage.cause == causes.INTERRUPTED
         assert board.supervisor.start() == messages.IS_TRIPPED
         board.supervisor.clear()
 
@@ -76,26 +76,26 @@ def test_a_trip_needs_no_main_program(board):
     run_up(board)
     board.plant.sense = lambda: (4095, 2000)
     board.run(1, main_program=False)
-    assert (board.is_off(), board.mem[slots.CAUSE]) == (True, causes.SENSOR_RAIL)
+    assert (board.is_off(), board.mem.stage.cause) == (True, causes.SENSOR_RAIL)
 
 
 def test_a_timer_that_stops_silently_ends_the_feeding_and_the_switching_within_15_ms(board):
     run_up(board)
     board.callback, stopped_us = None, board.now_us
     board.run(15)
-    assert (board.is_off(), board.mem[slots.CAUSE], board.fed_us) == (True, causes.TIMER_STOPPED, stopped_us)
+    assert (board.is_off(), board.mem.stage.cause, board.fed_us) == (True, causes.TIMER_STOPPED, stopped_us)
 
 
 @pytest.mark.parametrize(("pause_ms", "tripped"), [(1, False), (5, True), (400, True)])
 def test_a_pause_counts_as_missed_ticks_and_its_burst_winds_nothing_up(board, pause_ms, tripped):
     run_up(board)
-    duty_q16 = board.mem[DUTY_Q16]
+    duty_q16 = board.mem.law.duties_q16[0]
     board.now_us += (pause_ms + 1) * 1000
     for _ in range(pause_ms + 1):  # back to back, with one and the same timestamp and reading
         board.callback(None)
-    assert board.mem[slots.MISSED] == pause_ms
-    assert (board.is_off(), board.mem[slots.CAUSE]) == (tripped, causes.OVERRUN * tripped)
-    assert board.mem[DUTY_Q16] == pytest.approx(duty_q16, rel=0.02)
+    assert board.mem.clock.missed == pause_ms
+    assert (board.is_off(), board.mem.stage.cause) == (tripped, causes.OVERRUN * tripped)
+    assert board.mem.law.duties_q16[0] == pytest.approx(duty_q16, rel=0.02)
 
 
 def test_ten_idle_minutes_spoil_no_timeout(board):
@@ -111,7 +111,7 @@ def test_an_adc_that_raises(name):
     run_up(board)
     board.adc_error, fed_us = OSError("ADC"), board.fed_us
     board.run(1, main_program=False)
-    assert (board.is_off(), board.mem[slots.CAUSE], board.fed_us) == (True, causes.EXCEPTION, fed_us)
+    assert (board.is_off(), board.mem.stage.cause, board.fed_us) == (True, causes.EXCEPTION, fed_us)
 
 
 def test_a_ctrl_c_that_lands_in_a_soft_callback_is_not_swallowed():
@@ -126,7 +126,7 @@ def test_a_ctrl_c_that_lands_in_a_soft_callback_is_not_swallowed():
 @pytest.mark.parametrize("error", [TypeError, ValueError])
 def test_without_a_hard_timer_a_pico_will_not_start(error):
     board = FAKES["pico2"]("pico2", refuse_hard=error)
-    assert (board.is_off(), board.mem[slots.CAUSE]) == (True, causes.UNSUPPORTED)
+    assert (board.is_off(), board.mem.stage.cause) == (True, causes.UNSUPPORTED)
     assert board.supervisor.start() == messages.NOT_CONFIGURED
 
 
@@ -187,12 +187,12 @@ def test_commissioning_a_bench_over_the_link_leaves_it_off_at_its_old_setpoint()
     made = accepted(commission_bench(client, covering, HERE, 40, lambda _: None))
     assert made.smallest_fault_a <= 1
     assert made.supply_range_v == pytest.approx([40.4, 40.4], abs=0.2)  # all that it saw
-    assert (board.is_off(), client.status().target_q15) == (True, board.settings[slots.TARGET_Q15])
+    assert (board.is_off(), client.status().target_q15) == (True, board.settings.stage.target_q15)
 
 
 def test_a_slow_reader_loses_records_and_is_told_so_across_the_wrap_of_the_tick_count():
     board = FAKES["pyboard"]("pyboard")
-    board.mem[slots.TICKS] = slots.WRAP - 100
+    board.mem.log.ticks = WRAP - 100
     stream = Stream(RunningWire(board).client(), 1)
     ticks = list(stream.read()["tick"])
     board.run(200)

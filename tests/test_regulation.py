@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from h2board.slots import PAUSED
+from h2board.stage import PAUSED
 from support.runs import Run
 
 

@@ -12,8 +12,8 @@ import controller
 from benchmarks.cases import recorded
 from benchmarks.chip import step_figures, streaming_figures, tick_figures, with_library
 from benchmarks.stopwatch import Stopwatch
-from h2board import protection
-from h2board.slots import TARGET_Q15
+from controller.memory import Memory
+from h2board.memory import BoardMemory
 from h2board.tick import tick
 from h2loop.build.images import compile_mpy, firmware_source
 from h2loop.emulated_pico.pico import flash_of_uf2
@@ -26,6 +26,7 @@ from support.runs import HERE, calibration, fault, scenario_of
 pytestmark = pytest.mark.xdist_group("exact")
 # Emulated cycle counts repeat exactly. Each budget is a little above today's figure, and within the target.
 STEP_BUDGET_US, TICK_BUDGET_US = 21, 50
+IN_THE_TICK = ("tick", "readings", "sequence", "protection", "pwm")
 
 
 @pytest.fixture(scope="module")
@@ -37,8 +38,8 @@ def board(uf2):
 
 
 def on_cpython(function, case):
-    memory = array("i", case.memory)
-    return function(memory, case.current, case.supply), memory.tolist()
+    memory = (BoardMemory if function is tick else Memory)(case.memory)
+    return function(memory, case.current, case.supply), list(memory)
 
 
 def test_the_recorded_cases_take_every_branch_of_the_tick():
@@ -50,9 +51,9 @@ def test_the_recorded_cases_take_every_branch_of_the_tick():
         on_cpython(controller.step, case)
     tracer.stop()
     names = [name for name in sys.modules if name.startswith("controller.")]
-    outside = {protection.keep_time, protection.spend_lease, protection.trip, controller.update.trust_sensor}
+    outside = {controller.update.trust_sensor}
     missed = []
-    for module in (sys.modules[name] for name in [*names, "h2board.tick", "h2board.sequence", "h2board.protection"]):
+    for module in (sys.modules[name] for name in [*names, *(f"h2board.{name}" for name in IN_THE_TICK)]):
         branches, unrun = tracer.branch_stats(module.__file__), tracer.analysis2(module.__file__)[3]
         for node in ast.parse(inspect.getsource(module)).body:
             if isinstance(node, ast.FunctionDef) and node.decorator_list and getattr(module, node.name) not in outside:
@@ -69,7 +70,7 @@ def test_every_path_gives_the_same_result_and_memory(board, name, function, whic
     calls = board[1].time(name, cases)
     assert len(calls) == len(cases) > 500
     for call, case in zip(calls, cases, strict=True):
-        assert (call.result, call.memory) == on_cpython(function, case)
+        assert (call.result, call.memory[: len(case.memory)]) == on_cpython(function, case)
 
 
 def test_a_whole_recorded_run_gives_the_same_outputs(board):
@@ -92,7 +93,7 @@ def count_equal(mem, words):
     micropython.heap_lock()
     try:
         for at in range(0, len(words), 4):
-            mem[{TARGET_Q15}] = words[at + 2]
+            mem[{mem.slots.stage.target_q15}] = words[at + 2]
             equal += h2firmware.tick(mem, words[at], words[at + 1]) == words[at + 3]
     finally:
         micropython.heap_unlock()

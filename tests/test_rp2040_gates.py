@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.stopwatch import Ram
-from h2board import slots
+from h2board.pins import P_HIGH
+from h2board.stage import REGULATING
 from h2loop.emulated_pico.probes import tap
 from h2loop.emulated_pico.repl import at_prompt
 from support.bench import prepared
@@ -28,15 +29,20 @@ class Scope:
     def __init__(self, uf2, name):
         _, mem, flash = prepared(uf2, name)
         self.pico, repl = at_prompt(flash)
-        self.pins = mem[slots.GATE_PINS : slots.GATE_PINS + 4]
+        self.pins = mem.pins.outputs[P_HIGH:]
         self.writes, self.edges = [], {pin: [] for pin in self.pins if pin >= 0}
         self.pico.emulate_pwm_edges(name == "two signals")
         tap(self.pico.chip.pwm, "write_uint32", lambda at, value: self.writes.append((self.now(), at, value)))
         for pin, edges in self.edges.items():
             self.pico.chip.gpio[pin].add_listener(lambda level, _, edges=edges: edges.append((self.now(), level == 1)))
-        Ram(self.pico, repl, "memory", slots.BOARD_WORDS).write(list(mem))
-        named = {"steps": slots.PWM_STEPS, "lease": slots.LEASE, "late": slots.MAX_LATE_US, "phase": slots.PHASE}
-        start = DRIVE.format(shares=SHARES, regulating=slots.REGULATING, **named) + "driver.start_timer()"
+        Ram(self.pico, repl, "memory", len(mem)).write(list(mem))
+        named = {
+            "steps": mem.slots.pwm.steps,
+            "lease": mem.slots.clock.lease,
+            "late": mem.slots.timing.max_late_us,
+            "phase": mem.slots.stage.phase,
+        }
+        start = DRIVE.format(shares=SHARES, regulating=REGULATING, **named) + "driver.start_timer()"
         repl.exec_raw_no_follow(start)
         self.pico.wait_for(lambda: self.pico.chip.gpio[self.pins[0]].function_select == 4, 1, 1e-5)
         self.cycles = self.now() + np.arange(len(SHARES) * TICK_CYCLES)

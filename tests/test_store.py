@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from h2board import causes, store
-from h2board.slots import OVER_CURRENT_Q15
-from h2board.tick import blank_memory
+from h2board.memory import BoardMemory
 from h2loop.build.images import firmware_source
 from h2loop.files.sections import Loop
 from h2loop.image.loop import build_memory, image_of
@@ -24,7 +23,7 @@ def on_a_board(tmp_path, monkeypatch):
 
 
 def loaded():
-    mem = blank_memory()
+    mem = BoardMemory()
     return store.load_settings(mem) or image_of(mem)
 
 
@@ -78,7 +77,7 @@ def test_missing_damaged_and_too_new_settings_each_have_their_cause():
     store.store_settings(OLD)
     for name in store.COPIES:
         content = bytearray(Path(name).read_bytes())
-        content[OVER_CURRENT_Q15] ^= 1
+        content[200] ^= 1
         Path(name).write_bytes(content)
     assert loaded() == causes.SETTINGS_DAMAGED
     content = b"H2LP" + struct.pack("<HH", 2, 9) + OLD

@@ -49,7 +49,7 @@ def packages_used(folder):
 
 
 def test_the_controller_has_no_dependencies_and_no_io():
-    assert packages_used("controller") == {"controller", "array", "math"}
+    assert packages_used("controller") == {"controller", "math"}
     assert not any(
         call in path.read_text() for path in (ROOT / "controller").glob("*.py") for call in ("open(", "print(")
     )

@@ -2,14 +2,16 @@
 
 from typing import Protocol
 
-from controller.native import Words
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
 
 
 class Driver(Protocol):
     timer_kind: str  # "hard" or "soft"
     ctrl_c: bool  # a soft callback caught a Ctrl-C that was meant for the main program
 
-    def __init__(self, mem: Words) -> None:
+    def __init__(self, mem: "BoardMemory") -> None:
         """Switch the gates off first. Raise ValueError for settings that the port cannot honour."""
 
     def start_timer(self) -> None:

@@ -6,10 +6,10 @@ import sys
 import time
 
 from h2board.causes import EXCEPTION, INTERRUPTED
+from h2board.memory import BoardMemory
 from h2board.server import Server
-from h2board.slots import WRAP
 from h2board.supervisor import Supervisor
-from h2board.tick import blank_memory
+from h2board.timing import WRAP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from h2board.driver import Driver
 
 POLL_MS = 2
-MEMORY = blank_memory()
+MEMORY = BoardMemory()
 
 
 def _poller(stream: object, event: int) -> "Any":

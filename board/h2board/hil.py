@@ -1,15 +1,12 @@
 """A HIL session: the tick on a memory of its own, which no driver ever sees."""
 
-from controller.layout import SETTINGS
-from controller.native import Words
-from h2board.log import copy_words, find_record
+from h2board.image import IMAGE_WORDS, is_sound, unpack_image
+from h2board.log import RECORD_WORDS, copy_words, find_record
+from h2board.memory import BoardMemory
 from h2board.messages import BAD_ARGUMENT, NO_SESSION
+from h2board.readings import ADC_MAX
 from h2board.sequence import arm
-from h2board.slots import IMAGE_WORDS, MAX_SETPOINT_Q15, RECORD_WORDS, TARGET_Q15, TICKS
-from h2board.store import is_sound, unpack_words
-from h2board.tick import blank_memory, tick
-
-ADC_MAX = 4095
+from h2board.tick import tick
 
 
 def u16_at(data: bytearray, at: int) -> int:
@@ -20,7 +17,7 @@ class HilSession:
     """Each method returns the length of its reply, or a reason for refusing, negated."""
 
     def __init__(self) -> None:
-        self._mem: Words = blank_memory()
+        self._mem = BoardMemory()
         self._loaded = 0
         self._begun = False
 
@@ -28,7 +25,7 @@ class HilSession:
         count = (length - 4) // 4
         if count < 1 or length % 4 or u16_at(request, 2) != self._loaded or self._loaded + count > IMAGE_WORDS:
             return -BAD_ARGUMENT
-        unpack_words(self._mem, SETTINGS + self._loaded, request, 4, count)
+        unpack_image(self._mem, self._loaded, request, 4, count)
         self._loaded += count
         return 2
 
@@ -45,8 +42,9 @@ class HilSession:
             return -NO_SESSION
         if length != 8 or u16_at(request, 2) | u16_at(request, 4) > ADC_MAX:
             return -BAD_ARGUMENT
-        if u16_at(request, 6) > mem[MAX_SETPOINT_Q15]:
+        if u16_at(request, 6) > mem.limits.max_setpoint_q15:
             return -BAD_ARGUMENT
-        mem[TARGET_Q15] = u16_at(request, 6)
+        # Not through lockstep.sample, which would put a second, inlined tick on the board.
+        mem.stage.target_q15 = u16_at(request, 6)
         tick(mem, u16_at(request, 2), u16_at(request, 4))
-        return copy_words(reply, 2, mem, find_record(mem, mem[TICKS]), RECORD_WORDS)
+        return copy_words(reply, 2, mem, find_record(mem, mem.log.ticks), RECORD_WORDS)

@@ -3,18 +3,24 @@
 docs/protocol.md gives the fields.
 """
 
-from controller.layout import (
-    ESTIMATE_Q23,
-    FAULT,
-    LATCHED_CURRENT_Q15,
-    LATCHED_DRIVE_Q16,
-    MARGIN_Q15,
-    REFERENCE_Q15,
-    RESIDUAL_Q15,
-    WATCH,
-)
-from controller.native import Bytes, Words, viper
-from h2board.slots import CAUSE, LIVE_RECORD, LOG, LOG_RECORDS, LOGGED, PHASE, RECORD_WORDS, TICKS, WRAP
+from controller.native import Bytes, viper
+from controller.record import Record, word, words
+from h2board.timing import WRAP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+
+RECORD_WORDS = 6
+LOG_RECORDS = 64
+LIVE_RECORD = RECORD_WORDS * LOG_RECORDS  # written instead of the log while a trip is latched
+
+
+class Log(Record):
+    ticks = word(0, WRAP)
+    logged = word(0, WRAP)  # the last tick in the log; it falls behind while a trip is latched
+    records = words(LIVE_RECORD + RECORD_WORDS)
 
 
 @viper
@@ -24,40 +30,43 @@ def pair(low: int, high: int) -> int:
 
 
 @viper
-def log_slot(number: int) -> int:
-    return (number & (LOG_RECORDS - 1)) * RECORD_WORDS + LOG
+def log_slot(mem: "BoardMemory", number: int) -> int:
+    return (number & (LOG_RECORDS - 1)) * RECORD_WORDS + mem.slots.log.records[0]
 
 
 @viper
-def open_record(mem: Words) -> int:
+def open_record(mem: "BoardMemory") -> int:
     """Number this tick and say where its record goes. A latched trip freezes the log."""
-    number = (mem[TICKS] + 1) & WRAP
-    mem[TICKS] = number
-    if mem[CAUSE]:
-        return LIVE_RECORD
-    mem[LOGGED] = number
-    return log_slot(number)
+    number = (mem.log.ticks + 1) & WRAP
+    mem.log.ticks = number
+    if mem.stage.cause:
+        return mem.slots.log.records[LIVE_RECORD]
+    mem.log.logged = number
+    return log_slot(mem, number)
 
 
 @viper
-def write_record(mem: Words, at: int, current_q15: int, supply_q15: int, duty_q16: int, outputs: int) -> None:
+def write_record(mem: "BoardMemory", at: int, current_q15: int, supply_q15: int, duty_q16: int, outputs: int) -> None:
     mem[at] = pair(supply_q15, current_q15)
-    mem[at + 1] = pair(duty_q16, mem[PHASE] | (mem[WATCH] << 3) | (mem[FAULT] << 5) | (mem[CAUSE] << 8))
-    mem[at + 2] = pair(mem[REFERENCE_Q15], mem[ESTIMATE_Q23] >> 9)
-    mem[at + 3] = pair(mem[MARGIN_Q15] >> 1, mem[RESIDUAL_Q15] >> 1)
-    mem[at + 4] = pair(mem[LATCHED_DRIVE_Q16], mem[LATCHED_CURRENT_Q15])
+    mem[at + 1] = pair(
+        duty_q16, mem.stage.phase | (mem.fault.watch << 3) | (mem.fault.flagged << 5) | (mem.stage.cause << 8)
+    )
+    mem[at + 2] = pair(mem.law.reference_q15, mem.fault.estimate_q23 >> 9)
+    mem[at + 3] = pair(mem.fault.margin_q15 >> 1, mem.fault.residual_q15 >> 1)
+    mem[at + 4] = pair(mem.beta.latched_drive_q16, mem.beta.latched_current_q15)
     mem[at + 5] = outputs
 
 
-def find_record(mem: Words, number: int) -> int:
+@viper
+def find_record(mem: "BoardMemory", number: int) -> int:
     """Where a recent tick's record is. After a trip the latest stands for all that were not logged."""
-    if mem[CAUSE] and 0 < (number - mem[LOGGED]) & WRAP <= WRAP >> 1:
-        return LIVE_RECORD
-    return log_slot(number)
+    if mem.stage.cause and (number - mem.log.logged - 1) & WRAP < WRAP >> 1:
+        return mem.slots.log.records[LIVE_RECORD]
+    return log_slot(mem, number)
 
 
 @viper
-def copy_words(out: Bytes, at: int, mem: Words, first: int, count: int) -> int:
+def copy_words(out: Bytes, at: int, mem: "BoardMemory", first: int, count: int) -> int:
     """Little-endian. Returns where the next byte goes."""
     end = at + (count << 2)
     while at < end:

@@ -5,81 +5,85 @@ the duty pulse only, which leaves the rest of the period to the diodes. Once cur
 enable pulse widens to the whole period.
 """
 
-from controller.layout import FAULT, REFERENCE_Q15, RESIDUAL_Q15, SETPOINT_Q15
-from controller.native import Words, magnitude, viper
+from controller.native import magnitude, viper
+from controller.record import Record, word
+from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
 from controller.update import resume, trust_sensor
 from h2board.causes import ZERO_OFFSET
-from h2board.slots import (
-    COLLAPSED,
-    ENABLE_Q16,
-    PAUSE_SUPPLY_Q15,
-    PAUSED,
-    PHASE,
-    REGULATING,
-    REST_TICKS,
-    RESTED,
-    RESUME_SUPPLY_Q15,
-    START_CURRENT_Q15,
-    STARTING,
-    TARGET_Q15,
-    WIDEN_STEP_Q16,
-    WIDENING,
-    ZERO_READING_Q23,
-    ZERO_TOLERANCE_Q15,
-)
+from h2board.stage import PAUSED, REGULATING, STARTING, WIDENING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
 
 WHOLE_PERIOD_Q16 = 65536
 
 
-def arm(mem: Words) -> None:
+class Starting(Record):
+    pause_supply_q15 = word(0, SUPPLY_MAX_Q15)
+    resume_supply_q15 = word(0, SUPPLY_MAX_Q15)
+    zero_tolerance_q15 = word(0, CURRENT_MAX_Q15)
+    current_q15 = word(0, 1 << 14)  # the soft start ends once this flows
+    rest_ticks = word(32)  # the stage stays off this long before each start
+    widen_step_q16 = word(1, 2048)  # growth of the enable pulse per tick
+    at_power_up = word(0, 1)
+
+
+class Sequence(Record):
+    rested = word(0)
+    zero_reading_q23 = word(-1 << 23, 1 << 23)  # the mean reading while the gates are off
+    enable_q16 = word(0, WHOLE_PERIOD_Q16)
+
+
+def arm(mem: "BoardMemory") -> None:
     """From idle. The sensor is trusted anew, because it must pass the zero check."""
     trust_sensor(mem)
-    mem[RESTED] = 0
-    mem[PHASE] = PAUSED
+    mem.sequence.rested = 0
+    mem.stage.phase = PAUSED
 
 
 @viper
-def await_start(mem: Words, current_q15: int, supply_q15: int) -> int:
+def await_start(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     """Returns a cause, or 0."""
     cause = 0
-    mem[ZERO_READING_Q23] += ((current_q15 << 8) - mem[ZERO_READING_Q23]) >> 3
-    if supply_q15 < mem[RESUME_SUPPLY_Q15] or mem[TARGET_Q15] == 0:
-        mem[RESTED] = 0
-    elif mem[RESTED] < mem[REST_TICKS]:
-        mem[RESTED] += 1
+    mem.sequence.zero_reading_q23 += ((current_q15 << 8) - mem.sequence.zero_reading_q23) >> 3
+    if supply_q15 < mem.starting.resume_supply_q15 or mem.stage.target_q15 == 0:
+        mem.sequence.rested = 0
+    elif mem.sequence.rested < mem.starting.rest_ticks:
+        mem.sequence.rested += 1
     # A fault that is already known, and corrected, does not prevent a restart after a cloud.
-    elif mem[FAULT] == 0 and magnitude(mem[ZERO_READING_Q23]) >> 8 > mem[ZERO_TOLERANCE_Q15]:
+    elif mem.fault.flagged == 0 and magnitude(mem.sequence.zero_reading_q23) >> 8 > mem.starting.zero_tolerance_q15:
         cause = ZERO_OFFSET
     else:
         resume(mem, 0, supply_q15, 0)
-        mem[RESTED] = 0
-        mem[ENABLE_Q16] = 0
-        mem[COLLAPSED] = 0
-        mem[PHASE] = STARTING
+        mem.sequence.rested = 0
+        mem.sequence.enable_q16 = 0
+        mem.response.collapsed = 0
+        mem.stage.phase = STARTING
     return cause
 
 
 @viper
-def soft_start(mem: Words, current_q15: int) -> None:
-    most_q15 = mem[START_CURRENT_Q15] << 1
-    if mem[SETPOINT_Q15] > most_q15:
-        mem[SETPOINT_Q15] = most_q15
-    if mem[PHASE] == STARTING:
-        if current_q15 - mem[FAULT] * mem[RESIDUAL_Q15] >= mem[START_CURRENT_Q15]:
-            mem[PHASE] = WIDENING
+def soft_start(mem: "BoardMemory", current_q15: int) -> None:
+    most_q15 = mem.starting.current_q15 << 1
+    if mem.law.setpoint_q15 > most_q15:
+        mem.law.setpoint_q15 = most_q15
+    if mem.stage.phase == STARTING:
+        if current_q15 - mem.fault.flagged * mem.fault.residual_q15 >= mem.starting.current_q15:
+            mem.stage.phase = WIDENING
     else:
-        mem[ENABLE_Q16] += mem[WIDEN_STEP_Q16]
-        if mem[ENABLE_Q16] >= WHOLE_PERIOD_Q16:
-            mem[ENABLE_Q16] = WHOLE_PERIOD_Q16
-            mem[PHASE] = REGULATING
+        mem.sequence.enable_q16 += mem.starting.widen_step_q16
+        if mem.sequence.enable_q16 >= WHOLE_PERIOD_Q16:
+            mem.sequence.enable_q16 = WHOLE_PERIOD_Q16
+            mem.stage.phase = REGULATING
 
 
 @viper
-def follow_sequence(mem: Words, current_q15: int, supply_q15: int) -> None:
+def follow_sequence(mem: "BoardMemory", current_q15: int, supply_q15: int) -> None:
     """While the gates are enabled."""
-    target_q15 = mem[TARGET_Q15]
-    mem[SETPOINT_Q15] = target_q15
-    if supply_q15 < mem[PAUSE_SUPPLY_Q15] or (target_q15 | mem[REFERENCE_Q15]) == 0:
-        mem[PHASE] = PAUSED
-    elif mem[PHASE] != REGULATING:
+    target_q15 = mem.stage.target_q15
+    mem.law.setpoint_q15 = target_q15
+    if supply_q15 < mem.starting.pause_supply_q15 or (target_q15 | mem.law.reference_q15) == 0:
+        mem.stage.phase = PAUSED
+    elif mem.stage.phase != REGULATING:
         soft_start(mem, current_q15)

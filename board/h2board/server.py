@@ -3,10 +3,10 @@
 import struct
 import sys
 
-from controller.layout import SETTINGS
 from h2board.framing import FRAME_MAX, INBOX_SIZE, decode, encode
 from h2board.hil import HilSession, u16_at
-from h2board.log import copy_words, find_record, log_slot
+from h2board.image import IMAGE_VERSION, IMAGE_WORDS, pack_image
+from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_words, find_record, log_slot
 from h2board.messages import (
     BAD_ARGUMENT,
     BEGIN,
@@ -32,23 +32,10 @@ from h2board.messages import (
     STREAM,
     UNKNOWN_REQUEST,
 )
-from h2board.slots import (
-    CAUSE,
-    IMAGE_VERSION,
-    IMAGE_WORDS,
-    LOG_RECORDS,
-    LOGGED,
-    MAX_SETPOINT_Q15,
-    MISSED,
-    OFF,
-    PHASE,
-    RECORD_WORDS,
-    TARGET_Q15,
-    TICKS,
-    WRAP,
-)
+from h2board.stage import OFF
 from h2board.supervisor import Supervisor
 from h2board.telemetry import Telemetry
+from h2board.timing import WRAP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -108,7 +95,7 @@ class Server:
         if not self._greeted:
             return -NOT_GREETED
         if kind == LOAD and length > 4 and u16_at(self._inbox, 2) == 0:
-            if self._supervisor.mem[PHASE] != OFF:
+            if self._supervisor.mem.stage.phase != OFF:
                 return -IS_RUNNING
             self._hil = HilSession()
         if kind in (SAMPLE, LOAD, BEGIN):
@@ -142,9 +129,9 @@ class Server:
 
     def _status(self) -> int:
         mem = self._supervisor.mem
-        ticks = mem[TICKS]
-        struct.pack_into("<BBH", self._message, 2, mem[CAUSE], mem[PHASE], mem[TARGET_Q15])
-        struct.pack_into("<II", self._message, 6, ticks, mem[MISSED])
+        ticks = mem.log.ticks
+        struct.pack_into("<BBH", self._message, 2, mem.stage.cause, mem.stage.phase, mem.stage.target_q15)
+        struct.pack_into("<II", self._message, 6, ticks, mem.clock.missed)
         return copy_words(self._message, 14, mem, find_record(mem, ticks), RECORD_WORDS)
 
     def _answer_bench(self, kind: int, argument: int) -> int:
@@ -155,15 +142,15 @@ class Server:
         if kind == CLEAR:
             self._supervisor.clear()
             return 2
-        if kind == SET and argument <= mem[MAX_SETPOINT_Q15]:
-            mem[TARGET_Q15] = argument
+        if kind == SET and argument <= mem.limits.max_setpoint_q15:
+            mem.stage.target_q15 = argument
             return 2
         if kind == STREAM and self._telemetry.request(argument, self._inbox[4], self._inbox[5]):
             return 2
         if kind == DESCRIBE and argument < IMAGE_WORDS:
-            return copy_words(self._message, 2, mem, SETTINGS + argument, min(CHUNK_WORDS, IMAGE_WORDS - argument))
+            return pack_image(mem, argument, self._message, 2, min(CHUNK_WORDS, IMAGE_WORDS - argument))
         if kind == HISTORY and argument < LOG_RECORDS:
-            number = (mem[LOGGED] - argument) & WRAP
+            number = (mem.log.logged - argument) & WRAP
             struct.pack_into("<I", self._message, 2, number)
-            return copy_words(self._message, 6, mem, log_slot(number), RECORD_WORDS)
+            return copy_words(self._message, 6, mem, log_slot(mem, number), RECORD_WORDS)
         return -BAD_ARGUMENT

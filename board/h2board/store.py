@@ -7,26 +7,18 @@ would be enough on littlefs, but not on the pyboard's FAT.
 import os
 import struct
 
-from controller.layout import SETTINGS, WINDOW, WINDOW_CUBED, WINDOW_MAX
-from controller.native import Words
 from h2board.causes import SETTINGS_DAMAGED, SETTINGS_MISSING, SETTINGS_TOO_NEW
 from h2board.framing import crc16
-from h2board.slots import IMAGE_VERSION, IMAGE_WORDS
+from h2board.image import IMAGE_VERSION, IMAGE_WORDS, is_sound, unpack_image
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
 
 COPIES = ("h2loop.a", "h2loop.b")
 MAGIC = b"H2LP"
 HEADER = "<4sHH"
 HEADER_SIZE = 8
-
-
-def unpack_words(mem: Words, first: int, data: bytearray, at: int, count: int) -> None:
-    for word in range(count):
-        mem[first + word] = struct.unpack_from("<i", data, at + 4 * word)[0]
-
-
-def is_sound(mem: Words) -> bool:
-    """Viper checks neither an index nor a divisor."""
-    return 1 <= mem[WINDOW] <= WINDOW_MAX and mem[WINDOW_CUBED] == mem[WINDOW] ** 3
 
 
 def _newest() -> "tuple[int, int, bytearray]":
@@ -47,7 +39,7 @@ def _newest() -> "tuple[int, int, bytearray]":
     return best
 
 
-def load_settings(mem: Words) -> int:
+def load_settings(mem: "BoardMemory") -> int:
     """Returns 0, or the cause for which there are none."""
     number, _, data = _newest()
     if number < 0:
@@ -56,7 +48,7 @@ def load_settings(mem: Words) -> int:
         return SETTINGS_TOO_NEW
     if len(data) != HEADER_SIZE + 4 * IMAGE_WORDS + 2:
         return SETTINGS_DAMAGED
-    unpack_words(mem, SETTINGS, data, HEADER_SIZE, IMAGE_WORDS)
+    unpack_image(mem, 0, data, HEADER_SIZE, IMAGE_WORDS)
     return 0 if is_sound(mem) else SETTINGS_DAMAGED
 
 

@@ -2,16 +2,19 @@
 
 import struct
 
-from controller.native import Words
-from h2board.log import copy_words, find_record
+from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_words, find_record
 from h2board.messages import BATCH_SPAN, CHUNK_WORDS, STREAM_LEASE_MS, TELEMETRY
-from h2board.slots import LOG_RECORDS, RECORD_WORDS, TICKS, WRAP
+from h2board.timing import WRAP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
 
 SAFE_AGE = LOG_RECORDS - 16  # an older record may be overwritten while it is copied
 
 
 class Telemetry:
-    def __init__(self, mem: Words) -> None:
+    def __init__(self, mem: "BoardMemory") -> None:
         self._mem = mem
         self._every = self._words = self._batch = self._next = self.renewed_ms = 0
 
@@ -22,18 +25,18 @@ class Telemetry:
         if (batch - 1) * every > BATCH_SPAN:
             return False
         self._every, self._words, self._batch = every, words, batch
-        self._next = (self._mem[TICKS] + 1) & WRAP
+        self._next = (self._mem.log.ticks + 1) & WRAP
         return True
 
     def fill(self, message: bytearray, now_ms: int) -> int:
         """Returns the length of the message that is due, or 0."""
         if (now_ms - self.renewed_ms) & WRAP > STREAM_LEASE_MS:
             self._every = 0
-        age = (self._mem[TICKS] - self._next) & WRAP
+        age = (self._mem.log.ticks - self._next) & WRAP
         if not self._every or age > WRAP >> 1 or age < (self._batch - 1) * self._every:
             return 0
         if age > SAFE_AGE:  # the reader was slow; the tick numbers show it the gap
-            self._next = (self._mem[TICKS] - (self._batch - 1) * self._every) & WRAP
+            self._next = (self._mem.log.ticks - (self._batch - 1) * self._every) & WRAP
         struct.pack_into("<BBI", message, 0, TELEMETRY, 0, self._next)
         end = 6
         for _ in range(self._batch):

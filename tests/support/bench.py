@@ -5,7 +5,7 @@ import subprocess
 import sys
 from functools import cache
 
-from h2board import slots
+from h2board.pins import output_pins
 from h2loop.causes import name_of
 from h2loop.client import Board
 from h2loop.emulated_pico.pico import Pico, flash_of_uf2
@@ -77,7 +77,7 @@ class EmulatedBench:
         bench, self.mem, flash = prepared(uf2, name)
         self.pico = Pico(flash)
         self.wiring = Wiring(self.pico, self.mem, Plant(plant_of(bench, HERE, Profile.of([[0, 40]]))))
-        self.pins = [pin for pin in self.mem[slots.ENABLE_PIN : slots.GATE_PINS + 4] if pin >= 0]
+        self.pins = output_pins(self.mem)
         self.forced = {}  # by ADC channel: a function of the plant's count
         tap(self.pico.chip.adc, "on_adc_read", self._force)
         self.pico.boot()

@@ -5,7 +5,8 @@ import sys
 from collections import defaultdict
 from types import SimpleNamespace
 
-from h2board import slots
+from h2board.memory import BoardMemory
+from h2board.pins import output_pins
 from h2board.store import store_settings
 from h2loop.build.linker import link
 from h2loop.files.bench import Bench
@@ -48,7 +49,7 @@ class FakeBoard:
         self.settings = bench_memory(self.bench, None, HERE)
         store_settings(image_of(self.settings))
         self.plant = Plant(plant_of(self.bench, HERE, Profile.of([[0, 40]])))
-        self.pins = [pin for pin in self.settings[slots.ENABLE_PIN : slots.GATE_PINS + 4] if pin >= 0]
+        self.pins = output_pins(self.settings)
         self.levels = dict.fromkeys(self.pins, lambda: 0.5)  # for each pin, the share of the time that it is high
         self.now_us = PERIOD * 1000 - 50000
         self.refuse_hard, self.callback, self.adc_error = refuse_hard, None, None
@@ -63,11 +64,9 @@ class FakeBoard:
         modules = {"time": clock, "sys": chip, **self.modules()}
         importer = {"__import__": lambda name, *_: modules.get(name) or sys.modules[name]}
         self.firmware = {"__builtins__": vars(builtins) | importer, "ptr32": self.ptr32}
-        source = link(
-            ["h2board.supervisor", f"h2board.ports.{self.port}"], ["Supervisor", "Driver", "blank_memory"], "plain"
-        )
+        source = link(["h2board.supervisor", f"h2board.ports.{self.port}"], ["Supervisor", "Driver"], "plain")
         exec(source, self.firmware)
-        self.mem = self.firmware["blank_memory"]()
+        self.mem = BoardMemory()
         self.supervisor = self.firmware["Supervisor"](self.mem, self.firmware["Driver"])
 
     def ptr32(self, target):
@@ -90,7 +89,7 @@ class FakeBoard:
     def convert(self, pin):
         if self.adc_error:
             raise self.adc_error
-        return self.counts[[self.settings[slots.CURRENT_PIN], self.settings[slots.SUPPLY_PIN]].index(pin)]
+        return self.counts[[self.settings.pins.current, self.settings.pins.supply].index(pin)]
 
     def feed(self):
         self.fed_us = self.now_us

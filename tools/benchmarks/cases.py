@@ -6,22 +6,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import count, product
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from controller.layout import JOLT_GAIN_Q10, JOLT_Q15
+from controller.memory import Memory
 from controller.native import Words
+from controller.record import layout_of
 from controller.virtual import JOLT_MAX_Q15
-from h2board.slots import PHASE, STARTING, TARGET_Q15
-from h2board.tick import current_of, supply_of
+from h2board.memory import BoardMemory
+from h2board.stage import STARTING
 from h2loop.build.linker import link
 from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.scenario import Scenario
 from h2loop.image.loop import build_memory
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
-from h2loop.simulation.targets import InProcess
+from h2loop.simulation.targets import InProcess, linked
 
+AT = BoardMemory().slots
 HERE = Path("cases")
 WILD_EVERY = 5  # from so many states, one is also given readings that no plant would give
 # A start, steps, a sag into the duty limit, a jump of the supply, a cloud, and a setpoint out of range.
@@ -92,24 +95,33 @@ class PathCollector:
             self.cases[tuple(self._taken)] = Case(list(memory), current, supply)
 
 
+controller_part = itemgetter(
+    *(slot for slot, place in enumerate(layout_of(BoardMemory)) if hasattr(Memory, place.record))
+)
+
+
 class _Recorder(InProcess):
-    def __init__(self, mem: Words, ticks: PathCollector, steps: PathCollector, rng: random.Random) -> None:
+    def __init__(self, mem: BoardMemory, ticks: PathCollector, steps: PathCollector, rng: random.Random) -> None:
         super().__init__(mem)
         self._ticks, self._steps, self._rng = ticks, steps, rng
 
+    def _offer_step(self, mem: Words, current_count: int, supply_count: int) -> None:
+        current_q15 = linked("h2board.readings", "current_of")(mem, current_count)
+        self._steps.offer(controller_part(mem), current_q15, linked("h2board.readings", "supply_of")(mem, supply_count))
+
     def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
         mem, rng = self._mem, self._rng
-        mem[TARGET_Q15] = setpoint_q15
+        mem[AT.stage.target_q15] = setpoint_q15
         self._ticks.offer(mem, current_count, supply_count)
-        if mem[PHASE] >= STARTING:
-            self._steps.offer(mem, current_of(mem, current_count), supply_of(mem, supply_count))
+        if mem[AT.stage.phase] >= STARTING:
+            self._offer_step(mem, current_count, supply_count)
             if rng.randrange(WILD_EVERY) == 0:
                 wild = [rng.choice((0, 4095, given, rng.randrange(4096))) for given in (current_count, supply_count)]
                 if rng.randrange(4) == 0:  # as with a converter that answers the supply far more strongly
                     mem = list(mem)
-                    mem[JOLT_Q15], mem[JOLT_GAIN_Q10] = JOLT_MAX_Q15, 16383
+                    mem[AT.virtual.jolt_q15], mem[AT.model.jolt_gain_q10] = JOLT_MAX_Q15, 16383
                 self._ticks.offer(mem, *wild)
-                self._steps.offer(mem, current_of(mem, wild[0]), supply_of(mem, wild[1]))
+                self._offer_step(mem, *wild)
         return super().sample(current_count, supply_count, setpoint_q15)
 
 

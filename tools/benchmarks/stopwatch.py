@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from rp2040py.memory_map import RAM_START_ADDRESS
 
 from benchmarks.cases import Case
-from h2board import slots
+from h2board.memory import BoardMemory
 from h2loop.emulated_pico.pico import Pico
 from h2loop.emulated_pico.probes import TIMER_IRQS, TickTimer, tap
 from h2loop.emulated_pico.repl import Repl
 
+AT = BoardMemory().slots
 MARK_OFFSET = 0x14  # SCRATCH2 of the watchdog: a write there is seen from outside at once
 LOAD, START, END = range(3)
 CALL_LOOP = """
@@ -65,7 +66,7 @@ class Ram:
 class Stopwatch:
     def __init__(self, pico: Pico, repl: Repl) -> None:
         self._pico, self._repl = pico, repl
-        self._memory, self._io = Ram(pico, repl, "memory", slots.BOARD_WORDS), Ram(pico, repl, "io", 3)
+        self._memory, self._io = Ram(pico, repl, "memory", len(AT)), Ram(pico, repl, "io", 3)
         self._cases: Iterator[Case] = iter(())
         self._calls: list[Called] = []
         self._times_us = [0.0, 0.0, 0.0]
@@ -106,20 +107,18 @@ class Stopwatch:
 
 def tick_times_us(pico: Pico, repl: Repl, settings: list[int], cases: list[Case]) -> list[float]:
     """Each case meets the driver's own interrupt, which is also made to find that it has missed a tick."""
-    memory = Ram(pico, repl, "memory", slots.BOARD_WORDS)
+    memory = Ram(pico, repl, "memory", len(AT))
     memory.write(settings)
     repl.exec("import h2firmware\ndriver = h2firmware.Driver(memory)\ndriver.start_timer()")
     waiting, timer = iter(cases), TickTimer(pico)
 
     def load(irq: int, raised: bool) -> None:
         if raised and irq in TIMER_IRQS and (case := next(waiting, None)):
-            live, words = memory.read(), list(case.memory)
-            for kept in (slice(slots.MAX_LATE_US, slots.SETTINGS_END), slice(slots.DRIVER_SLOTS, slots.LOG)):
-                words[kept] = live[kept]
-            words[slots.TARGET_Q15], words[slots.LEASE] = case.memory[slots.TARGET_Q15], 9
-            words[slots.LAST_US] = live[slots.LAST_US] - 2 * words[slots.PERIOD_US]
-            words[slots.LATE_US], words[slots.MAX_LATE_US] = 0, 10**6
-            memory.write(words)
+            live, mem = BoardMemory(memory.read()), BoardMemory(case.memory)
+            mem.timing, mem.pins, mem.registers = live.timing, live.pins, live.registers
+            mem.timing.max_late_us, mem.clock.late_us, mem.clock.lease = 10**6, 0, 9
+            mem.clock.last_us = live.clock.last_us - 2 * live.timing.period_us
+            memory.write(list(mem))
             pico.chip.adc.channel_values[:2] = case.current, case.supply
 
     tap(pico.chip, "set_interrupt", load)

@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.native import Words
 from h2board import messages
 from h2board.causes import TIMER_STOPPED
-from h2board.slots import IMAGE_WORDS, LOG_RECORDS, MAX_SETPOINT_Q15, RECORD_WORDS, WRAP
+from h2board.image import IMAGE_WORDS
+from h2board.log import LOG_RECORDS, RECORD_WORDS
+from h2board.memory import BoardMemory
+from h2board.timing import WRAP
 from h2loop.causes import describe, is_trip
 from h2loop.errors import BoardError, InputError
 from h2loop.files.atomic import uninterrupted
@@ -50,7 +52,7 @@ class Board:
         return Status(cause, phase, target_q15, ticks, missed, reply[12:])
 
     @cached_property
-    def memory(self) -> Words:
+    def memory(self) -> BoardMemory:
         """The settings that the board runs on."""
         status = self.status()
         if not status.is_configured:
@@ -91,7 +93,7 @@ class Board:
         scales = self.scales
         if not 0 <= current_a <= scales.max_setpoint_a + scales.step_a:
             raise InputError(f"{current_a:g} A: must be from 0 to {scales.max_setpoint_a:.4g} (limits.max_setpoint_a)")
-        target_q15 = min(round(current_a / scales.step_a), self.memory[MAX_SETPOINT_Q15])
+        target_q15 = min(round(current_a / scales.step_a), self.memory.limits.max_setpoint_q15)
         self.session.request(messages.SET, struct.pack("<H", target_q15))
 
     def history(self) -> Columns:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.layout import BLIND, LEARNED, UNCALIBRATED, WATCHING
+from controller.fault import BLIND, LEARNED, UNCALIBRATED, WATCHING
 from controller.readout import as_residual, beta_of
-from h2board import slots
+from h2board.stage import OFF, PAUSED, REGULATING, STARTING, WIDENING
 from h2loop.causes import is_trip
 from h2loop.image.loop import Scales
 from plant_emulator.profile import Floats
@@ -33,21 +33,21 @@ RECORD = np.dtype(
     ]
 )
 PHASES = {
-    slots.OFF: "off",
-    slots.PAUSED: "paused",
-    slots.STARTING: "starting",
-    slots.WIDENING: "starting",
-    slots.REGULATING: "regulating",
+    OFF: "off",
+    PAUSED: "paused",
+    STARTING: "starting",
+    WIDENING: "starting",
+    REGULATING: "regulating",
 }
 WATCHES = {BLIND: "blind", WATCHING: "watching", UNCALIBRATED: "uncalibrated"}
 
 
 def state_name(phase: int, cause: int) -> str:
-    return "tripped" if is_trip(cause) else "idle" if phase == slots.OFF else "running"
+    return "tripped" if is_trip(cause) else "idle" if phase == OFF else "running"
 
 
 def detector_columns(scales: Scales, supply_v: Floats, words: Columns) -> Columns:
-    """From the detector's integers, at the scales of controller.layout, to the paper's quantities."""
+    """From the detector's integers, at the scales of controller.scales, to the paper's quantities."""
     step_a = scales.step_a
     drive_i_v = words["latched_drive"] * scales.step_v / 2
     beta = beta_of(scales.alpha_te_a, words["latched_current"] * step_a, drive_i_v, supply_v)

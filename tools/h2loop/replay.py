@@ -7,25 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from controller import Controller
-from controller.layout import (
-    COMMAND_MAX_Q16,
-    CURRENT_MAX_Q15,
-    DETECTOR,
-    DUTY_Q16,
-    ESTIMATE_Q23,
-    FAULT,
-    LATCHED_CURRENT_Q15,
-    LATCHED_DRIVE_Q16,
-    LEARNED,
-    MARGIN_Q15,
-    RESIDUAL_Q15,
-    SATURATED,
-    SETPOINT_Q15,
-    SLEW_Q27,
-    VIRTUAL_Q23,
-    WATCH,
-)
-from controller.update import rest, resume
+from controller.fault import LEARNED
+from controller.memory import Memory
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
 from h2loop.errors import InputError
 from h2loop.files.scenario import MAX_SAMPLES
 from h2loop.image.loop import Scales
@@ -34,14 +18,15 @@ from h2loop.simulation.loop import BLOCK_SAMPLES
 from h2loop.simulation.targets import linked
 from plant_emulator.profile import Floats, Profile
 
+AT = Memory().slots
 READ = {
-    "residual": RESIDUAL_Q15,
-    "margin": MARGIN_Q15,
-    "estimate": ESTIMATE_Q23,
-    "latched_current": LATCHED_CURRENT_Q15,
-    "latched_drive": LATCHED_DRIVE_Q16,
-    "fault_detected": FAULT,
-    "watch": WATCH,
+    "residual": AT.fault.residual_q15,
+    "margin": AT.fault.margin_q15,
+    "estimate": AT.fault.estimate_q23,
+    "latched_current": AT.beta.latched_current_q15,
+    "latched_drive": AT.beta.latched_drive_q16,
+    "fault_detected": AT.fault.flagged,
+    "watch": AT.fault.watch,
 }
 
 
@@ -61,7 +46,7 @@ class Replay:
         if not self._mem:
             self._controller.reset(float(log["measured_a"][0]), float(log["supply_v"][0]), float(log["duty"][0]))
             self._mem = list(self._controller.memory)
-            self._mem[SLEW_Q27] = 1 << 27
+            self._mem[AT.tuning.slew_q27] = 1 << 27
         mem, step, rows = self._mem, linked("controller.update", "step"), []
         inputs = [
             np.clip(np.rint(given[name] / size), least, most).astype(int).tolist()
@@ -75,15 +60,17 @@ class Replay:
         for current_q15, supply_q15, reference_q15, duty_q16 in zip(*inputs, strict=True):
             is_off = duty_q16 == 0 and reference_q15 == 0
             if is_off:
-                rest(mem)
+                linked("controller.update", "rest")(mem)
             else:
                 if self._was_off:
-                    resume(mem, 0, supply_q15, 0)
+                    linked("controller.update", "resume")(mem, 0, supply_q15, 0)
                 if reference_a is None:  # the virtual sensor knows where the current is; beta can only assume
-                    reference_q15 = max(mem[VIRTUAL_Q23] >> 8, 0) if mem[DETECTOR] == LEARNED else 1
-                mem[SETPOINT_Q15], mem[SATURATED] = reference_q15, 0
+                    reference_q15 = (
+                        max(mem[AT.virtual.current_q23] >> 8, 0) if mem[AT.detection.detector] == LEARNED else 1
+                    )
+                mem[AT.law.setpoint_q15], mem[AT.law.saturated] = reference_q15, 0
                 step(mem, current_q15, supply_q15)
-                mem[DUTY_Q16] = duty_q16
+                mem[AT.law.duties_q16[0]] = duty_q16
             self._was_off = is_off
             rows.append([mem[slot] for slot in READ.values()])
         words: Columns = dict(zip(READ, np.array(rows).T, strict=True))

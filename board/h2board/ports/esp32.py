@@ -6,24 +6,14 @@ phase but are written one at a time, so the legs can differ for one PWM period.
 
 import machine
 
-from controller.native import Words
+from h2board.pins import ENABLE, ESP32, P_HIGH, S_HIGH
 from h2board.ports.polled import PolledDriver
-from h2board.slots import (
-    BOARD,
-    CURRENT_PIN,
-    DEAD_TIME_NS,
-    ENABLE_PIN,
-    ESP32,
-    GATE_PINS,
-    PERIOD_US,
-    PWM_HZ,
-    PWM_STEPS,
-    SUPPLY_PIN,
-)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from h2board.memory import BoardMemory
 
 LEDC_HZ = 80000000
 PERIOD_MIN_US = 1000
@@ -34,21 +24,21 @@ class Driver(PolledDriver):
     timer_kind = "soft"
     watchdog_ms = 1000
 
-    def __init__(self, mem: Words) -> None:
-        if mem[BOARD] != ESP32:
+    def __init__(self, mem: "BoardMemory") -> None:
+        if mem.pins.board != ESP32:
             raise ValueError("settings of another board")
-        self._pins = tuple(machine.Pin(mem[slot]) for slot in (ENABLE_PIN, GATE_PINS, GATE_PINS + 1))
+        self._pins = tuple(machine.Pin(mem.pins.outputs[output]) for output in (ENABLE, P_HIGH, S_HIGH))
         self._outputs: list[Any] = []
         self.release_pins()
-        if mem[PERIOD_US] < PERIOD_MIN_US or mem[DEAD_TIME_NS]:
+        if mem.timing.period_us < PERIOD_MIN_US or mem.pwm.dead_time_ns:
             raise ValueError("sample_period_s or dead_time_s")
         super().__init__(mem, machine.Timer(0))
         self._shift = 3  # from counts to duty_u16
-        while mem[PWM_HZ] << (16 - self._shift) > LEDC_HZ:
+        while mem.pwm.hz << (16 - self._shift) > LEDC_HZ:
             self._shift += 1
-        mem[PWM_STEPS] = 1 << (16 - self._shift)
-        self._current = machine.ADC(machine.Pin(mem[CURRENT_PIN]), atten=machine.ADC.ATTN_11DB)
-        self._supply = machine.ADC(machine.Pin(mem[SUPPLY_PIN]), atten=machine.ADC.ATTN_11DB)
+        mem.pwm.steps = 1 << (16 - self._shift)
+        self._current = machine.ADC(machine.Pin(mem.pins.current), atten=machine.ADC.ATTN_11DB)
+        self._supply = machine.ADC(machine.Pin(mem.pins.supply), atten=machine.ADC.ATTN_11DB)
         self.read_current()  # the first reading builds the calibration, which is slow
         self.read_supply()
 
@@ -65,7 +55,7 @@ class Driver(PolledDriver):
 
     def attach_pins(self) -> None:
         for pin in self._pins:  # without a duty, a new PWM would run at 50 %
-            self._outputs.append(machine.PWM(pin, freq=self.mem[PWM_HZ], duty_u16=0, invert=pin is self._pins[2]))
+            self._outputs.append(machine.PWM(pin, freq=self.mem.pwm.hz, duty_u16=0, invert=pin is self._pins[2]))
 
     def release_pins(self) -> None:
         for pin in self._pins:
@@ -74,7 +64,9 @@ class Driver(PolledDriver):
             self._outputs.pop().deinit()
 
     def run_timer(self, callback: "Any") -> None:
-        self.timer.init(mode=machine.Timer.PERIODIC, period=self.mem[PERIOD_US], tick_hz=1000000, callback=callback)
+        self.timer.init(
+            mode=machine.Timer.PERIODIC, period=self.mem.timing.period_us, tick_hz=1000000, callback=callback
+        )
 
     def remember(self, word: int) -> None:
         machine.RTC().memory(word.to_bytes(3, "little"))

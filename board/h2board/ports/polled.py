@@ -4,16 +4,17 @@ import time
 
 import machine
 
-from controller.native import Words
 from h2board.causes import EXCEPTION, INTERRUPTED
-from h2board.protection import keep_time, spend_lease, trip
-from h2board.slots import CAUSE, LAST_US, OFF, PHASE
+from h2board.stage import OFF, trip
 from h2board.supervisor import MARK
 from h2board.tick import tick
+from h2board.timing import keep_time, spend_lease
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from h2board.memory import BoardMemory
 
 
 class PolledDriver:
@@ -22,7 +23,7 @@ class PolledDriver:
     ctrl_c = False
     watchdog_ms = 0
 
-    def __init__(self, mem: Words, timer: "Any") -> None:
+    def __init__(self, mem: "BoardMemory", timer: "Any") -> None:
         self.mem = mem
         self.timer = timer
         self._clock: Any = time
@@ -53,7 +54,7 @@ class PolledDriver:
         raise NotImplementedError
 
     def start_timer(self) -> None:
-        self.mem[LAST_US] = self._clock.ticks_us()
+        self.mem.clock.last_us = self._clock.ticks_us()
         self.run_timer(self._interrupt)
 
     def _interrupt(self, timer: object) -> None:
@@ -68,11 +69,11 @@ class PolledDriver:
                 self._watchdog.feed()
         except KeyboardInterrupt:  # a soft callback would swallow it, and lock mpremote out
             self.ctrl_c = True
-            if mem[PHASE] != OFF:
+            if mem.stage.phase != OFF:
                 trip(mem, INTERRUPTED)
         except BaseException:
             trip(mem, EXCEPTION)
-        if self._attached and mem[CAUSE]:
+        if self._attached and mem.stage.cause:
             self.disarm()
 
     def arm(self) -> None:
@@ -88,5 +89,5 @@ class PolledDriver:
         self.timer.deinit()
         # This watchdog cannot be stopped. Reset now, not in the middle of a copy; and stay off.
         if self._watchdog:
-            self.remember(MARK | (self.mem[CAUSE] or INTERRUPTED))
+            self.remember(MARK | (self.mem.stage.cause or INTERRUPTED))
             machine.reset()

@@ -7,24 +7,14 @@ import machine
 import pyb
 import stm
 
-from controller.native import Words
+from h2board.pins import PYBOARD, output_pins
 from h2board.ports.polled import PolledDriver
-from h2board.slots import (
-    BOARD,
-    CURRENT_PIN,
-    DEAD_TIME_NS,
-    ENABLE_PIN,
-    GATE_PINS,
-    PERIOD_US,
-    PWM_HZ,
-    PWM_STEPS,
-    PYBOARD,
-    SUPPLY_PIN,
-)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from h2board.memory import BoardMemory
 
 TIM8_FUNCTION = 3
 UPDATE_DISABLE = 2  # in CR1
@@ -45,23 +35,23 @@ class Driver(PolledDriver):
     timer_kind = "hard"
     watchdog_ms = 200
 
-    def __init__(self, mem: Words) -> None:
-        if mem[BOARD] != PYBOARD:
+    def __init__(self, mem: "BoardMemory") -> None:
+        if mem.pins.board != PYBOARD:
             raise ValueError("settings of another board")
-        self._pins = tuple(_pin(mem[slot]) for slot in range(ENABLE_PIN, GATE_PINS + 4) if mem[slot] >= 0)
+        self._pins = tuple(_pin(number) for number in output_pins(mem))
         self.release_pins()
         super().__init__(mem, pyb.Timer(7))  # machine.Timer would silently run at 1 kHz at most
         pwm = pyb.Timer(8)
-        mem[PWM_STEPS] = pwm.source_freq() // mem[PWM_HZ]
-        dead_ticks = _dead_ticks(-(-mem[DEAD_TIME_NS] * (pwm.source_freq() // 1000) // 1000000))
-        if not 100 <= mem[PWM_STEPS] < 1 << 14 or dead_ticks > DEAD_TICKS_MAX:
+        mem.pwm.steps = pwm.source_freq() // mem.pwm.hz
+        dead_ticks = _dead_ticks(-(-mem.pwm.dead_time_ns * (pwm.source_freq() // 1000) // 1000000))
+        if not 100 <= mem.pwm.steps < 1 << 14 or dead_ticks > DEAD_TICKS_MAX:
             raise ValueError("pwm_hz or dead_time_s")
-        pwm.init(prescaler=0, period=mem[PWM_STEPS] - 1, deadtime=dead_ticks)
+        pwm.init(prescaler=0, period=mem.pwm.steps - 1, deadtime=dead_ticks)
         self._leg_p = pwm.channel(1, pyb.Timer.PWM, pulse_width=0)
         self._leg_s = pwm.channel(2, pyb.Timer.PWM_INVERTED, pulse_width=0)
         self._enable = pwm.channel(3, pyb.Timer.PWM_INVERTED, pulse_width=0)  # inverted again at CH3N
         self._control_at = stm.TIM8 + stm.TIM_CR1  # no small integer, so it is made here
-        self._current, self._supply = machine.ADC(_pin(mem[CURRENT_PIN])), machine.ADC(_pin(mem[SUPPLY_PIN]))
+        self._current, self._supply = machine.ADC(_pin(mem.pins.current)), machine.ADC(_pin(mem.pins.supply))
         machine.RTC().datetime()  # starts the backup domain, which holds `remember`
 
     def read_current(self) -> int:
@@ -91,7 +81,7 @@ class Driver(PolledDriver):
 
     def run_timer(self, callback: "Any") -> None:
         prescaler = self.timer.source_freq() // 1000000 - 1
-        self.timer.init(prescaler=prescaler, period=self.mem[PERIOD_US] - 1, callback=callback)
+        self.timer.init(prescaler=prescaler, period=self.mem.timing.period_us - 1, callback=callback)
 
     def remember(self, word: int) -> None:
         stm.mem32[stm.RTC + stm.RTC_BKP19R] = word

@@ -1,25 +1,29 @@
 """Links the modules that a board needs into the source of a single one.
 
 MicroPython folds constants only within a module, and viper calls are slow. So the linker puts the
-modules end to end, replaces named integers by their values, inlines `@viper` functions into one
-another, and drops what is then unused. `h2loop package` writes the result out for reading.
+modules end to end, replaces named integers and fields by their numbers, inlines `@viper` functions
+into one another, and drops what is then unused. `h2loop package` writes the result out for reading.
 """
 
 import ast
 import copy
 import importlib.util
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
+from controller.memory import Memory
+from h2board.memory import BoardMemory
+from h2loop.build.fields import MEMORIES, FoldFields
 from h2loop.build.inline import BuildError, Inliner, body_of
 from h2loop.build.tidy import add_far_pointer, merge_copies, shorten_tests
 
 Flavour = Literal["viper32", "viper64", "plain"]
 
 PACKAGES = ("controller", "h2board")
-POINTERS = {"Words": "ptr32", "Bytes": "ptr8"}
+DECLARATIONS = ("controller.record", "controller.memory", "h2board.memory")  # folded away
+POINTERS = {"Words": "ptr32", "Bytes": "ptr8"} | {repr(name): "ptr32" for name in MEMORIES}
 VOCABULARY = {"viper", "ptr32", "TYPE_CHECKING", *POINTERS}  # of controller.native; viper has its own
 FOLDED: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Add: operator.add,
@@ -53,6 +57,8 @@ def _gather(module: str, seen: set[str]) -> Iterable[ast.stmt]:
         return
     seen.add(module)
     for statement in ast.parse(_source_of(module)).body:
+        if isinstance(statement, ast.ImportFrom) and statement.module in DECLARATIONS:
+            continue
         if isinstance(statement, ast.ImportFrom) and (statement.module or "").split(".")[0] in PACKAGES:
             yield from _gather(str(statement.module), seen)
         elif isinstance(statement, ast.Import | ast.ImportFrom) or _defined_name(statement):
@@ -119,6 +125,10 @@ class _SignExtend(ast.NodeTransformer):
 class _SpellOut(ast.NodeTransformer):
     """Viper's `p[i] += x` holds an object for `p`, so it becomes `p[i] = p[i] + x`."""
 
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.stmt:
+        assert node.value is not None
+        return ast.Assign([node.target], node.value, lineno=0)
+
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.stmt:
         loaded = ast.parse(ast.unparse(node.target), mode="eval").body
         return ast.Assign([node.target], ast.BinOp(loaded, node.op, node.value), lineno=0)
@@ -135,7 +145,7 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
             raise BuildError(f"{function.name}: write 0 - x, not {ast.unparse(node)}")
     _SpellOut().visit(function)
     shorten_tests(function)
-    words = {a.arg for a in function.args.args if a.annotation and ast.unparse(a.annotation) == "Words"}
+    words = {a.arg for a in function.args.args if POINTERS.get(ast.unparse(a.annotation or a)) == "ptr32"}
     for argument in function.args.args:
         assert argument.annotation is not None
         kind = ast.unparse(argument.annotation)
@@ -150,10 +160,12 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
     return function
 
 
-def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> str:
+def link(modules: Sequence[str], exports: Iterable[str], flavour: Flavour) -> str:
     """`plain` is ordinary Python, for CPython and for ports without a native code emitter."""
     fold, seen = _Fold(), set[str]()
-    imports: dict[str, ast.stmt] = {}
+    # The controller alone has a memory of its own, with another layout.
+    fields = FoldFields(BoardMemory() if any(module.startswith("h2board") for module in modules) else Memory())
+    imports = {line: ast.parse(line).body[0] for line in ["from array import array"]}
     definitions: dict[str, ast.stmt] = {}
     for module in modules:
         for statement in _gather(module, seen):
@@ -163,7 +175,7 @@ def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> st
             elif name in definitions or name in fold.constants:
                 raise BuildError(f"{name} is defined in two modules")
             elif name not in VOCABULARY:
-                statement = fold.visit(statement)
+                statement = fold.visit(fields.visit(statement))
                 value = _integer(statement.value) if isinstance(statement, ast.Assign) else None
                 if value is None:
                     definitions[name] = statement

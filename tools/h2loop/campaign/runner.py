@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from h2board.slots import REGULATING
+from h2board.stage import REGULATING
 from h2loop.campaign.trials import NOWHERE, Subject, Trial, fault_trial, healthy_trial, opened, subjects
 from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.calibration import Calibration

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from controller import Controller
-from controller.layout import WATCHING
+from controller.fault import WATCHING
 from controller.settings import DETECTORS
 from h2loop.commands.inputs import calibration_for
 from h2loop.console import aligned, progress, say, warn

@@ -4,8 +4,9 @@ import io
 from argparse import Namespace
 
 from controller.settings import DETECTORS
-from h2board import slots
 from h2board.causes import HOST_GONE
+from h2board.stage import OFF, PAUSED
+from h2board.timing import WRAP
 from h2loop.causes import describe
 from h2loop.client import Board
 from h2loop.console import aligned, say, warn
@@ -41,7 +42,7 @@ def status_rows(board: Board) -> list[tuple[str, str]]:
     setpoint_a = status.target_q15 * scales.step_a
     if state != "idle":
         state += f", {describe(status.cause) if status.cause else PHASES[status.phase]}"
-    if status.phase == slots.PAUSED:
+    if status.phase == PAUSED:
         state += " until there is a setpoint" if not setpoint_a else " until the supply is above resume_supply_v"
     fault = f"; SENSOR FAULT of {now['fault_estimate_a']:+.2f} A" if now["fault_detected"] else ""
     return [
@@ -60,12 +61,12 @@ def start_command(args: Namespace) -> None:
         ticks = SOFT_START_S / board.scales.period_s
         board.start()
         first = status = board.status()
-        while status.phase != slots.OFF and (status.ticks - first.ticks) & slots.WRAP < ticks:
+        while status.phase != OFF and (status.ticks - first.ticks) & WRAP < ticks:
             status = board.status()
         say(aligned(status_rows(board)))
         if status.cause:
             raise BoardError(f"{session.name}: tripped while starting")
-        if board.memory[slots.LEASE_CAUSE] == HOST_GONE:
+        if board.memory.timing.lease_cause == HOST_GONE:
             warn("host_timeout_s will trip the board once this command has ended; use `h2loop monitor --start`")
 
 

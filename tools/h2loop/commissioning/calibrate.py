@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from controller import Controller, Settings, SettingsError
 from controller.calibration import CALIBRATION_VERSION
 from controller.learned import ALARM_SAMPLES
-from h2board.slots import REGULATING
+from h2board.stage import REGULATING
 from h2loop.causes import describe
 from h2loop.commissioning.fit import fit_recursion, knots_for
 from h2loop.commissioning.staircase import DURATION_S, Staircase, staircase, supply_sweep

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares, nnls
 from scipy.signal import lfilter
 
-from controller.layout import FAST_LAG_COUNT, LAG_COUNT, SEGMENT_COUNT, SLOW_TURNS
+from controller.slow import SLOW_TURNS
+from controller.virtual import FAST_LAG_COUNT, LAG_COUNT, SEGMENT_COUNT
 from plant_emulator.profile import Floats
 
 SMOOTHING_S = 0.006  # of both sides of the equation: noise in the regressors would bias the fit

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from h2board.slots import REGULATING, START_CURRENT_Q15
+from h2board.stage import REGULATING
 from h2loop.client import Board, Stream
 from h2loop.commissioning.calibrate import Commissioned, check_range, learn
 from h2loop.commissioning.staircase import Staircase, staircase
@@ -49,7 +49,7 @@ def commission_bench(
     scales, before = board.scales, board.status()
     if before.state != "idle":
         raise BoardError(f"{board.session.name}: the board is {before.state}; run `h2loop stop` and `h2loop clear`")
-    check_range(covering, scales, board.memory[START_CURRENT_Q15] * scales.step_a, path)
+    check_range(covering, scales, board.memory.starting.current_q15 * scales.step_a, path)
     stairs = staircase(covering, duration_s)
     try:
         run = _run(board, stairs, advance)

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from controller.native import Words
+from h2board.memory import BoardMemory
 from h2loop.client import Board, Stream
 from h2loop.emulated_pico.pico import Pico
 from h2loop.emulated_pico.probes import HEAP_PROBE, TickTimer, heap_bytes
@@ -31,7 +31,7 @@ def on_reference_wiring(loop: Loop) -> Bench:
 class PinRun:
     """The host only sends setpoints and reads telemetry, as it would on a bench."""
 
-    def __init__(self, flash: bytes, mem: Words, experiment: Experiment) -> None:
+    def __init__(self, flash: bytes, mem: BoardMemory, experiment: Experiment) -> None:
         self._experiment = experiment
         period_s = experiment.plant.period_s
         self._every = ceil(RECORD_EVERY_S / period_s - 1e-6)

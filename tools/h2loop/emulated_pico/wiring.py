@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from controller.native import Words
-from h2board import slots
+from h2board.memory import BoardMemory
+from h2board.pins import ENABLE, P_HIGH
 from h2loop.emulated_pico.pico import Pico
 from plant_emulator.plant import Plant
 
@@ -24,7 +24,9 @@ def high_share(pico: Pico, pin: int) -> float:
 class Wiring:
     """The plant takes a step whenever the firmware starts to read the current, or else when that is overdue."""
 
-    def __init__(self, pico: Pico, mem: Words, plant: Plant, on_sample: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, pico: Pico, mem: BoardMemory, plant: Plant, on_sample: Callable[[], None] = lambda: None
+    ) -> None:
         self.plant = plant
         self.is_live = False  # until this is set, or the gates are enabled, the plant waits at its time 0
         self.ticks = 0  # since the Pico was last reset, as the firmware counts them
@@ -36,14 +38,14 @@ class Wiring:
         self._sense()
 
     def _conversion_started(self, channel: int) -> None:
-        if channel == self._mem[slots.CURRENT_PIN] - FIRST_ADC_PIN:
+        if channel == self._mem.pins.current - FIRST_ADC_PIN:
             self.ticks = self.ticks + 1 if self._resets == self._pico.resets else 1
             self._resets = self._pico.resets
             self._step()
         self._convert(channel)
 
     def _step(self) -> None:
-        duty, enable = (high_share(self._pico, self._mem[slot]) for slot in (slots.GATE_PINS, slots.ENABLE_PIN))
+        duty, enable = (high_share(self._pico, self._mem.pins.outputs[output]) for output in (P_HIGH, ENABLE))
         self.is_live |= enable > 0
         if self.is_live:
             steps = self.plant.setup.pwm_steps
@@ -53,5 +55,5 @@ class Wiring:
             self._overdue.schedule(1.5e9 * self.plant.setup.period_s)
 
     def _sense(self) -> None:
-        for slot, count in zip((slots.CURRENT_PIN, slots.SUPPLY_PIN), self.plant.sense(), strict=True):
-            self._pico.chip.adc.channel_values[self._mem[slot] - FIRST_ADC_PIN] = count
+        for pin, count in zip((self._mem.pins.current, self._mem.pins.supply), self.plant.sense(), strict=True):
+            self._pico.chip.adc.channel_values[pin - FIRST_ADC_PIN] = count

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from controller.calibration import CALIBRATION_VERSION
-from controller.layout import LAG_COUNT
+from controller.virtual import LAG_COUNT
 from h2loop.errors import InputError
 from h2loop.files.fields import Pair
 from h2loop.files.text import read_text

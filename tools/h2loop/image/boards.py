@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from controller import SettingsError
-from controller.native import Words
 from controller.settings import require
-from h2board import causes, slots
+from h2board import causes
+from h2board.memory import BoardMemory
+from h2board.pins import ENABLE, ESP32, P_HIGH, P_LOW, PICO, PICO2, PYBOARD, S_HIGH, S_LOW
 from h2loop.errors import InputError
 from h2loop.files.bench import Bench, BoardSection
 from h2loop.files.calibration import Calibration
@@ -18,14 +19,15 @@ Pins = Mapping[Any, int]  # from what a user writes to what the board stores
 
 MAIN_LEASE_S = 3.0  # a write to a host that has stopped reading can hold the main program for a second
 MAX_LATE_S = 0.002
+_AT = BoardMemory().slots.pins
 PIN_SLOTS = {
-    "current_pin": slots.CURRENT_PIN,
-    "supply_pin": slots.SUPPLY_PIN,
-    "enable_pin": slots.ENABLE_PIN,
-    "p_high_pin": slots.GATE_PINS,
-    "s_high_pin": slots.GATE_PINS + 1,
-    "p_low_pin": slots.GATE_PINS + 2,
-    "s_low_pin": slots.GATE_PINS + 3,
+    "current_pin": _AT.current,
+    "supply_pin": _AT.supply,
+    "enable_pin": _AT.outputs[ENABLE],
+    "p_high_pin": _AT.outputs[P_HIGH],
+    "s_high_pin": _AT.outputs[S_HIGH],
+    "p_low_pin": _AT.outputs[P_LOW],
+    "s_low_pin": _AT.outputs[S_LOW],
 }
 
 
@@ -61,11 +63,11 @@ _PYBOARD_OUTPUTS: Mapping[str, Pins] = {
 # Not the strapping pins, nor those that move while it boots.
 _ESP32_OUTPUTS = _gpio((4, 13, 16, 17, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33))
 KINDS = {
-    "pico": _pico(slots.PICO),
-    "pico2": _pico(slots.PICO2),
-    "pyboard": Kind(slots.PYBOARD, "pyboard", (1, 23), 5e-4, _PYBOARD_ANALOG, _PYBOARD_OUTPUTS),
+    "pico": _pico(PICO),
+    "pico2": _pico(PICO2),
+    "pyboard": Kind(PYBOARD, "pyboard", (1, 23), 5e-4, _PYBOARD_ANALOG, _PYBOARD_OUTPUTS),
     "esp32": Kind(
-        slots.ESP32,
+        ESP32,
         "esp32",
         (1, 26),
         1e-3,
@@ -76,7 +78,7 @@ KINDS = {
 }
 
 
-def _set_pins(mem: Words, board: BoardSection, kind: Kind) -> None:
+def _set_pins(mem: BoardMemory, board: BoardSection, kind: Kind) -> None:
     taken: dict[int, str] = {}
     for key, slot in PIN_SLOTS.items():
         given = getattr(board, key)
@@ -93,35 +95,37 @@ def _set_pins(mem: Words, board: BoardSection, kind: Kind) -> None:
             raise SettingsError(f"board.{key} = {given}: is also {taken[mem[slot]]}")
 
 
-def _check_slices(mem: Words) -> None:
+def _check_slices(mem: BoardMemory) -> None:
     """See h2board.ports.rp2 for why."""
-    gates = mem[slots.GATE_PINS] >> 1 & 7
+    gates = mem.pins.outputs[P_HIGH] >> 1 & 7
     choices = ", ".join(str(pin) for pin in range(23) if pin >> 1 & 7 == gates)
     for key in ("s_high_pin", "p_low_pin", "s_low_pin"):
         if mem[PIN_SLOTS[key]] >= 0 and mem[PIN_SLOTS[key]] >> 1 & 7 != gates:
             raise SettingsError(f"board.{key} = {mem[PIN_SLOTS[key]]}: must share p_high_pin's PWM slice ({choices})")
-    if mem[slots.ENABLE_PIN] >> 1 & 7 == gates:
-        raise SettingsError(f"board.enable_pin = {mem[slots.ENABLE_PIN]}: must not share the gates' slice ({choices})")
+    if mem.pins.outputs[ENABLE] >> 1 & 7 == gates:
+        raise SettingsError(
+            f"board.enable_pin = {mem.pins.outputs[ENABLE]}: must not share the gates' slice ({choices})"
+        )
 
 
-def _set_supervision(mem: Words, board: BoardSection, kind: Kind) -> None:
+def _set_supervision(mem: BoardMemory, board: BoardSection, kind: Kind) -> None:
     scales = Scales.of(mem)
     period_s = scales.period_s
     require("controller.sample_period_s", period_s, kind.least_period_s, 0.02, f" on the {board.type}")
     require("board.pwm_hz", board.pwm_hz, 1 / period_s, 250000, ", no slower than the tick")
     require("board.dead_time_s", board.dead_time_s or 0, 0, 0.05 / board.pwm_hz, ", a twentieth of the PWM period")
     require("board.setpoint_a", board.setpoint_a, 0, scales.max_setpoint_a + scales.step_a, " (limits.max_setpoint_a)")
-    mem[slots.BOARD] = kind.code
-    mem[slots.PWM_HZ] = board.pwm_hz
-    mem[slots.DEAD_TIME_NS] = round((board.dead_time_s or 0) * 1e9)
-    mem[slots.TARGET_Q15] = min(round(board.setpoint_a / scales.step_a), mem[slots.MAX_SETPOINT_Q15])
-    mem[slots.AUTO_START] = board.auto_start
-    mem[slots.MAX_LATE_US] = round((board.max_late_s or max(MAX_LATE_S, 2 * period_s)) * 1e6)
-    mem[slots.LEASE_TICKS] = round((board.host_timeout_s or MAIN_LEASE_S) / period_s)
-    mem[slots.LEASE_CAUSE] = causes.HOST_GONE if board.host_timeout_s else causes.MAIN_STALLED
+    mem.pins.board = kind.code
+    mem.pwm.hz = board.pwm_hz
+    mem.pwm.dead_time_ns = round((board.dead_time_s or 0) * 1e9)
+    mem.stage.target_q15 = min(round(board.setpoint_a / scales.step_a), mem.limits.max_setpoint_q15)
+    mem.starting.at_power_up = int(board.auto_start)
+    mem.timing.max_late_us = round((board.max_late_s or max(MAX_LATE_S, 2 * period_s)) * 1e6)
+    mem.timing.lease_ticks = round((board.host_timeout_s or MAIN_LEASE_S) / period_s)
+    mem.timing.lease_cause = causes.HOST_GONE if board.host_timeout_s else causes.MAIN_STALLED
 
 
-def bench_memory(bench: Bench, calibration: Calibration | None, path: Path) -> Words:
+def bench_memory(bench: Bench, calibration: Calibration | None, path: Path) -> BoardMemory:
     kind = KINDS[bench.board.type]
     mem = build_memory(bench, calibration, path, kind.rail_counts)
     try:

@@ -1,15 +1,14 @@
 """Turns settings in SI units into the firmware's words, refusing any that it cannot honour."""
 
-from array import array
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller import Controller, Settings, SettingsError
-from controller.layout import CONTROLLER_WORDS, DETECTOR, MIN_FAULT_Q15, SETTINGS
-from controller.native import Words
+from controller import Settings, SettingsError
+from controller.api import configure
 from controller.settings import require
-from h2board import slots
-from h2board.tick import blank_memory
+from h2board.image import IMAGE_WORDS, pack_image, unpack_image
+from h2board.memory import BoardMemory
+from h2board.protection import NO_LIMIT
 from h2loop.errors import InputError
 from h2loop.files.calibration import Calibration
 from h2loop.files.sections import Loop, SensorsSection
@@ -56,21 +55,21 @@ class Scales:
     detector: int
 
     @classmethod
-    def of(cls, mem: Words) -> "Scales":
-        step_a = mem[slots.CURRENT_RANGE_10UA] * 1e-5 / 32768
+    def of(cls, mem: BoardMemory) -> "Scales":
+        step_a = mem.units.current_range_10ua * 1e-5 / 32768
         return cls(
             step_a,
-            mem[slots.SUPPLY_RANGE_UV] * 1e-6 / 32768,
-            mem[slots.PERIOD_US] / 1e6,
-            mem[slots.ALPHA_TE_MA] / 1e3,
-            mem[MIN_FAULT_Q15] * step_a,
-            mem[slots.MAX_SETPOINT_Q15] * step_a,
-            mem[slots.HYDROGEN_100PMOL_PER_C] * 1e-10,
-            mem[DETECTOR],
+            mem.units.supply_range_uv * 1e-6 / 32768,
+            mem.timing.period_us / 1e6,
+            mem.units.alpha_te_ma / 1e3,
+            mem.detection.min_fault_q15 * step_a,
+            mem.limits.max_setpoint_q15 * step_a,
+            mem.units.hydrogen_100pmol_per_c * 1e-10,
+            mem.detection.detector,
         )
 
 
-def _set_sensors(mem: Words, loop: Loop, settings: Settings, rail_counts: tuple[int, int]) -> None:
+def _set_sensors(mem: BoardMemory, loop: Loop, settings: Settings, rail_counts: tuple[int, int]) -> None:
     current, supply = channels(loop.sensors)
     per_a, per_v = 32768 / settings.current_range_a, 32768 / settings.supply_range_v
     low_a, high_a = sorted(_reading(current, count) for count in rail_counts)
@@ -82,77 +81,77 @@ def _set_sensors(mem: Words, loop: Loop, settings: Settings, rail_counts: tuple[
     require(
         "limits.start_current_a", loop.limits.start_current_a, 16 * abs(current.per_count), high_a / 2, " to be seen"
     )
-    mem[slots.CURRENT_GAIN] = round(current.per_count * per_a * 4096)
-    mem[slots.CURRENT_ZERO] = round(current.zero * per_a * 4096) + 2048
-    mem[slots.SUPPLY_GAIN] = round(supply.per_count * per_v * 4096)
-    mem[slots.SUPPLY_ZERO] = round(supply.zero * per_v * 4096) + 2048
-    mem[slots.CURRENT_RAIL_LOW_Q15] = round(low_a * per_a)
-    mem[slots.CURRENT_RAIL_HIGH_Q15] = round(high_a * per_a)
-    mem[slots.SUPPLY_RAIL_Q15] = round(high_v * per_v)
+    mem.sensors.current_gain = round(current.per_count * per_a * 4096)
+    mem.sensors.current_zero = round(current.zero * per_a * 4096) + 2048
+    mem.sensors.supply_gain = round(supply.per_count * per_v * 4096)
+    mem.sensors.supply_zero = round(supply.zero * per_v * 4096) + 2048
+    mem.limits.current_rail_low_q15 = round(low_a * per_a)
+    mem.limits.current_rail_high_q15 = round(high_a * per_a)
+    mem.limits.supply_rail_q15 = round(high_v * per_v)
 
 
-def _set_limits(mem: Words, loop: Loop, settings: Settings) -> None:
+def _set_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
     limits, cells = loop.limits, loop.plant.cells
     per_a, per_v = 32768 / settings.current_range_a, 32768 / settings.supply_range_v
     for slot, steps in (
-        (slots.OVER_CURRENT_Q15, limits.over_current_a * per_a),
-        (slots.REVERSE_CURRENT_Q15, -limits.reverse_current_a * per_a),
-        (slots.MAX_SETPOINT_Q15, limits.max_setpoint_a * per_a),
-        (slots.MAX_CORRECTION_Q15, limits.max_correction_a * per_a),
-        (slots.SHORT_CIRCUIT_Q15, limits.short_circuit_a * per_a),
-        (slots.ZERO_TOLERANCE_Q15, limits.zero_tolerance_a * per_a),
-        (slots.START_CURRENT_Q15, limits.start_current_a * per_a),
-        (slots.OVER_VOLTAGE_Q15, limits.over_voltage_v * per_v),
-        (slots.PAUSE_SUPPLY_Q15, limits.pause_supply_v * per_v),
-        (slots.RESUME_SUPPLY_Q15, limits.resume_supply_v * per_v),
-        (slots.MAX_START_DRIVE_Q16, (limits.max_start_v or START_V_PER_CELL * cells) * per_v * 2),
-        (slots.MAX_DRIVE_Q16, (limits.max_output_v or OUTPUT_V_PER_CELL * cells) * per_v * 2),
-        (slots.MAX_UNANSWERED_DRIVE_Q16, limits.max_unanswered_v * per_v * 2),
+        (mem.slots.limits.over_current_q15, limits.over_current_a * per_a),
+        (mem.slots.limits.reverse_current_q15, -limits.reverse_current_a * per_a),
+        (mem.slots.limits.max_setpoint_q15, limits.max_setpoint_a * per_a),
+        (mem.slots.limits.max_correction_q15, limits.max_correction_a * per_a),
+        (mem.slots.limits.short_circuit_q15, limits.short_circuit_a * per_a),
+        (mem.slots.starting.zero_tolerance_q15, limits.zero_tolerance_a * per_a),
+        (mem.slots.starting.current_q15, limits.start_current_a * per_a),
+        (mem.slots.limits.over_voltage_q15, limits.over_voltage_v * per_v),
+        (mem.slots.starting.pause_supply_q15, limits.pause_supply_v * per_v),
+        (mem.slots.starting.resume_supply_q15, limits.resume_supply_v * per_v),
+        (mem.slots.limits.max_start_drive_q16, (limits.max_start_v or START_V_PER_CELL * cells) * per_v * 2),
+        (mem.slots.limits.max_drive_q16, (limits.max_output_v or OUTPUT_V_PER_CELL * cells) * per_v * 2),
+        (mem.slots.limits.max_unanswered_drive_q16, limits.max_unanswered_v * per_v * 2),
     ):
-        mem[slot] = round(min(steps, 1 << 17))  # beyond any value, and still a word
-    mem[slots.STOP_ON_FAULT] = settings.on_fault == "stop"
+        mem[slot] = round(min(steps, NO_LIMIT))
+    mem.limits.stop_on_fault = int(settings.on_fault == "stop")
 
 
-def _set_timing(mem: Words, period_s: float) -> None:
+def _set_timing(mem: BoardMemory, period_s: float) -> None:
     period_us = round(period_s * 1e6)
     if abs(period_us - period_s * 1e6) > 1e-3:
         raise SettingsError(f"sample_period_s = {period_s:g}: must be a whole number of microseconds")
-    mem[slots.PERIOD_US] = period_us
-    mem[slots.REST_TICKS] = max(round(REST_S / period_s), 32)
-    mem[slots.WIDEN_STEP_Q16] = round(65536 / max(WIDEN_S / period_s, 32))
+    mem.timing.period_us = period_us
+    mem.starting.rest_ticks = max(round(REST_S / period_s), 32)
+    mem.starting.widen_step_q16 = round(65536 / max(WIDEN_S / period_s, 32))
 
 
 def build_memory(
     loop: Loop, calibration: Calibration | None, path: Path, rail_counts: tuple[int, int] = RAIL_COUNTS
-) -> Words:
+) -> BoardMemory:
     """`path` is the file that an error names."""
-    mem = blank_memory()
+    mem = BoardMemory()
     try:
         settings = controller_settings(loop)
-        controller = Controller(settings, calibration.model_dump() if calibration else None)
-        mem[:CONTROLLER_WORDS] = controller.memory
+        configure(mem, settings, calibration.model_dump() if calibration else None)
         _set_sensors(mem, loop, settings, rail_counts)
         _set_limits(mem, loop, settings)
         _set_timing(mem, settings.sample_period_s)
     except SettingsError as error:
         raise InputError(f"{path}: {error}") from None
-    mem[slots.PWM_STEPS] = loop.plant.pwm_steps
-    mem[slots.CURRENT_RANGE_10UA] = round(settings.current_range_a * 1e5)
-    mem[slots.SUPPLY_RANGE_UV] = round(settings.supply_range_v * 1e6)
-    mem[slots.ALPHA_TE_MA] = round(settings.alpha * settings.sample_period_s * 1e3)
-    mem[slots.HYDROGEN_100PMOL_PER_C] = round(
+    mem.pwm.steps = loop.plant.pwm_steps
+    mem.units.current_range_10ua = round(settings.current_range_a * 1e5)
+    mem.units.supply_range_uv = round(settings.supply_range_v * 1e6)
+    mem.units.alpha_te_ma = round(settings.alpha * settings.sample_period_s * 1e3)
+    mem.units.hydrogen_100pmol_per_c = round(
         hydrogen_mol_per_coulomb(loop.plant.cells, loop.plant.faraday_efficiency) * 1e10
     )
     return mem
 
 
-def image_of(mem: Words) -> bytes:
+def image_of(mem: BoardMemory) -> bytes:
     """The settings, as they are sent to a board and stored on it."""
-    return b"".join(word.to_bytes(4, "little", signed=True) for word in mem[SETTINGS : slots.SETTINGS_END])
+    image = bytearray(4 * IMAGE_WORDS)
+    pack_image(mem, 0, image, 0, IMAGE_WORDS)
+    return bytes(image)
 
 
-def memory_of(image: bytes) -> Words:
-    mem = blank_memory()
-    words = [int.from_bytes(image[at : at + 4], "little", signed=True) for at in range(0, len(image), 4)]
-    mem[SETTINGS : slots.SETTINGS_END] = array("i", words)
+def memory_of(image: bytes) -> BoardMemory:
+    mem = BoardMemory()
+    unpack_image(mem, 0, image, 0, len(image) // 4)
     return mem

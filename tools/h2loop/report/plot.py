@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller.layout import WATCHING
+from controller.fault import WATCHING
 from h2loop.report.envelope import Envelope
 
 BLUE, ORANGE, RED, INK, SHADE = "#0072b2", "#e69f00", "#d55e00", "#222222", "#ececec"

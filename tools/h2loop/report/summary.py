@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.layout import UNCALIBRATED, WATCHING
+from controller.fault import UNCALIBRATED, WATCHING
 from controller.settings import DETECTORS
-from h2board.slots import PAUSED, REGULATING
+from h2board.stage import PAUSED, REGULATING
 from h2loop.causes import name_of
 from h2loop.image.loop import Scales
 from h2loop.records import Columns

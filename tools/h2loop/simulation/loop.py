@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.native import Words
+from h2board.memory import BoardMemory
 from h2loop.files.atomic import uninterrupted
 from h2loop.image.loop import Scales
 from h2loop.records import RECORD, Columns, decode_records, joined
@@ -43,7 +43,7 @@ def run_loop(experiment: Experiment, target: Target, scales: Scales, sink: Sink)
                     sink(block)
 
 
-def simulate(experiment: Experiment, mem: Words, target: Target | None = None) -> Columns:
+def simulate(experiment: Experiment, mem: BoardMemory, target: Target | None = None) -> Columns:
     """A whole trace in memory, for runs that are known to be short."""
     blocks: list[Columns] = []
     run_loop(experiment, target or InProcess(mem), Scales.of(mem), blocks.append)

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Protocol
 
-from controller.native import Words
 from h2board import messages
-from h2board.log import find_record
+from h2board.log import RECORD_WORDS
+from h2board.memory import BoardMemory
 from h2board.sequence import arm
-from h2board.slots import RECORD_WORDS, TARGET_Q15, TICKS
 from h2loop.build.linker import link
 from h2loop.image.loop import image_of
 from h2loop.transport.session import Session
@@ -35,26 +34,30 @@ def linked(module: str, name: str) -> Callable[..., int]:
     return function
 
 
+def armed_words(mem: BoardMemory) -> list[int]:
+    """A copy for linked code to run on."""
+    armed = BoardMemory(mem)
+    arm(armed)
+    return list(armed)
+
+
 class InProcess:
     name = "CPython, in process"
 
-    def __init__(self, mem: Words) -> None:
+    def __init__(self, mem: BoardMemory) -> None:
         self.records = bytearray()
-        self._mem = list(mem)  # a list is quicker than an array
-        self._tick = linked("h2board.tick", "tick")
-        arm(self._mem)
+        self._mem = armed_words(mem)  # a list is quicker than an array
+        self._sample = linked("h2board.lockstep", "sample")
 
     def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
         mem = self._mem
-        mem[TARGET_Q15] = setpoint_q15
-        outputs = self._tick(mem, current_count, supply_count)
-        at = find_record(mem, mem[TICKS])
+        at = self._sample(mem, setpoint_q15, current_count, supply_count, 0)
         self.records += _RECORD.pack(*mem[at : at + RECORD_WORDS])
-        return outputs
+        return mem[at + 5]
 
 
 class OverSerial:
-    def __init__(self, session: Session, mem: Words) -> None:
+    def __init__(self, session: Session, mem: BoardMemory) -> None:
         self.name = f"{session.name} ({' '.join(session.platform.split()[:2])})"
         self.records = bytearray()
         self._session = session

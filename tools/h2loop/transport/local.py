@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from h2board.memory import BoardMemory
 from h2board.server import Server
 from h2board.supervisor import Supervisor
-from h2board.tick import blank_memory
 from h2loop.build.images import FIRMWARE_MODULE, compile_mpy, firmware_source
 from h2loop.transport.ports import connect
 from h2loop.transport.session import Session
@@ -61,7 +61,7 @@ class Loopback:
     def __init__(self, supervisor: Supervisor | None = None) -> None:
         self.output = bytearray()
         self.now_ms = 0
-        supervisor = supervisor or Supervisor(blank_memory(), None)
+        supervisor = supervisor or Supervisor(BoardMemory(), None)
         self.server = Server(supervisor, lambda frame, length: self.output.extend(frame[:length]))
 
     @property

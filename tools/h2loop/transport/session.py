@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from h2board import messages
-from h2board.slots import IMAGE_VERSION
+from h2board.image import IMAGE_VERSION
 from h2loop.errors import BoardError
 from h2loop.transport.frames import Deframer, frame_of
 

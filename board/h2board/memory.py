@@ -1,0 +1,39 @@
+"""The firmware's records, after the controller's. Each is declared beside the code that owns it.
+
+The main program writes single words only, so it needs no lock against the tick.
+"""
+
+from controller.memory import Memory
+from h2board.image import Units
+from h2board.log import Log
+from h2board.pins import Pins
+from h2board.ports.rp2_registers import Registers
+from h2board.protection import Limits, Response
+from h2board.pwm import Modulator, Pwm
+from h2board.readings import Readings, Sensors
+from h2board.sequence import Sequence, Starting
+from h2board.stage import Stage
+from h2board.timing import Clock, Timing
+
+
+class BoardMemory(Memory):
+    # Settings. With the controller's they form the image that a host loads and a board stores.
+    sensors = Sensors()
+    limits = Limits()
+    starting = Starting()
+    timing = Timing()
+    pwm = Pwm()
+
+    # State.
+    stage = Stage()
+    readings = Readings()
+    sequence = Sequence()
+    modulator = Modulator()
+    response = Response()
+    clock = Clock()
+    log = Log()
+    registers = Registers()
+
+    # Settings that the tick does not need.
+    pins = Pins()
+    units = Units()

@@ -1,0 +1,29 @@
+"""The phases of the power stage, and the latched trip."""
+
+from controller.native import viper
+from controller.record import Record, word
+from controller.scales import CURRENT_MAX_Q15
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+OFF = 0  # not armed: idle or tripped
+PAUSED = 1  # armed with the gates off: waiting for supply, a setpoint or the rest before a start
+STARTING = 2  # enabled during the duty pulse only, so no current can flow back
+WIDENING = 3  # current flows, and the enable pulse grows to the whole period
+REGULATING = 4
+
+
+class Stage(Record):
+    phase = word(OFF, REGULATING)
+    cause = word(0, 255)  # of the latched trip, or 0; see causes.py
+    target_q15 = word(0, CURRENT_MAX_Q15)  # the user's setpoint: stored with the settings, and a host may change it
+
+
+@viper
+def trip(mem: "BoardMemory", cause: int) -> None:
+    """Disarm. The first cause is the one that is kept."""
+    mem.stage.phase = OFF
+    if mem.stage.cause == 0:
+        mem.stage.cause = cause

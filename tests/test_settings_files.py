@@ -19,6 +19,17 @@ def test_a_file_saved_on_windows(tmp_path, encoding):
     assert read_scenario(tmp_path / "windows.toml") == read_scenario(tmp_path / "clean.toml")
 
 
+def test_a_tables_name_in_another_letter_case(h2loop):
+    fault = '[[fault]]\nkind = "stuck"\nstart_s = 1\n'
+    Path("clean.toml").write_text(SHORT + fault)
+    Path("s.toml").write_text((SHORT + fault).replace("[setpoint]", "[SETPOINT]").replace("fault", "Fault"))
+    assert read_scenario(Path("s.toml")) == read_scenario(Path("clean.toml"))
+    Path("s.toml").write_text(SHORT + fault + fault.replace("fault", "Fault"))
+    assert "[fault] and [Fault] are one table" in h2loop("sim", "s.toml")[1]
+    Path("b.toml").write_text('[Board]\ntype = "pic"\n')
+    assert 'line 2: board.type = "pic"' in h2loop("check", "b.toml")[1]
+
+
 def test_paths_are_relative_to_the_file_and_may_have_backslashes(h2loop):
     Path("runs/logs").mkdir(parents=True)
     Path("runs/logs/new.csv").write_text("time_s,setpoint_a\n0,6\n0.5,9\n")

@@ -42,7 +42,7 @@ def _line_of(text: str, table: str, nth: int, key: str) -> int | None:
     here, seen = "", 0
     for number, line in enumerate(text.splitlines(), 1):
         if header := re.match(r"\s*\[+\s*([A-Za-z_][\w-]*)\s*\]+\s*(#|$)", line):
-            here = header[1]
+            here = header[1].lower() if header[1].lower() in (table, key) else header[1]
             seen += here == table
             if (not table and here == key) or (here == table and not key and seen == nth + 1):
                 return number
@@ -99,6 +99,16 @@ def validate(model: type[Model], content: Any, path: Path, text: str = "") -> Mo
         raise InputError("\n".join(dict.fromkeys(lines))) from None
 
 
+def _tables_in_lower_case(content: dict[str, Any], path: Path) -> dict[str, Any]:
+    """[Board] is [board]."""
+    spelled: dict[str, str] = {}
+    for name, value in content.items():
+        is_table = isinstance(value, dict) or (isinstance(value, list) and all(isinstance(one, dict) for one in value))
+        if (first := spelled.setdefault(name.lower() if is_table else name, name)) != name:
+            raise InputError(f"{path}: [{first}] and [{name}] are one table; write its name in one way")
+    return {name: content[written] for name, written in spelled.items()}
+
+
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The content, and the text for `validate` to find lines in."""
     text = read_text(path, SETTINGS_LIMIT_MB)
@@ -114,7 +124,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if isinstance(content.get("version"), int) and content["version"] > TOML_VERSION:
         raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
-    return content, text
+    return _tables_in_lower_case(content, path), text
 
 
 def beside(path: Path, name: str) -> Path:

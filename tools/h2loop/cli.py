@@ -1,6 +1,7 @@
 """Runs a command, and turns whatever ends it into one message and an exit status."""
 
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -27,6 +28,28 @@ def _ending_as_on_ctrl_c() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
+@contextmanager
+def _showing_notes() -> Iterator[None]:
+    """The library only logs, such as which columns it took from a file. Here each note is shown, once."""
+    logger, handler, shown = logging.getLogger("h2loop"), logging.StreamHandler(), set[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        record.msg, record.args = printable(record.getMessage()), ()
+        is_first = record.msg not in shown
+        shown.add(record.msg)
+        return is_first
+
+    level = logger.level
+    handler.addFilter(is_new)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def _fail(message: str, error: BaseException, status: int) -> int:
     print(printable("\n".join([message, *getattr(error, "__notes__", [])])), file=sys.stderr)
     return status
@@ -41,7 +64,7 @@ def main(arguments: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and threads only get in the way
     try:
         module = importlib.import_module(f"h2loop.commands.{args.module}")
-        with _ending_as_on_ctrl_c():
+        with _ending_as_on_ctrl_c(), _showing_notes():
             getattr(module, f"{args.command}_command")(args)
     except H2loopError as error:
         return _fail(f"h2loop: {error}", error, error.exit_status)

@@ -6,9 +6,11 @@ import numpy as np
 
 from h2loop.errors import InputError
 from h2loop.files.plant import PlantSection
+from h2loop.files.quantities import SETPOINT, SUPPLY, Quantity, check_unit, described, pick_column
 from h2loop.files.scenario import FileSource, Scenario
-from h2loop.files.series import SETPOINT, SUPPLY, Dialect, Quantity, find_column, read_curve, read_timed, time_columns
+from h2loop.files.series import read_curve, read_timed, tell_choice
 from h2loop.files.table import Table
+from h2loop.files.timing import Dialect, find_clock
 from h2loop.files.validate import beside
 from plant_emulator.profile import Floats, Profile
 from plant_emulator.stack import default_polarization
@@ -24,10 +26,15 @@ def _profile_of(
     else:
         table = Table(beside(path, source.file))
         dialect = Dialect(source.time_column, source.decimal, source.day_first, source.max_gap_s)
-        column = find_column(table, quantity, source.column, "column", time_columns(table, dialect))
+        clock = find_clock(table, dialect)
+        column = pick_column(table, quantity, source.column, "column", clock.columns)
+        if source.scale is None:
+            check_unit(table, column, quantity, can_scale=True)
+            scale, text = column.factor, described(column, quantity)
+        else:  # the user's own conversion, of the numbers as they stand
+            scale, text = source.scale, f"{column} x {source.scale:g}"
         lines, times_s, (values,) = read_timed(table, [column], dialect)
-        # A scale is for the numbers as they stand; without one, a unit such as mV is converted.
-        scale = source.scale if source.scale is not None else column.factor if column.unit == quantity.unit else 1
+        tell_choice(table, clock, {quantity.name: f"{text} {offset:+g}" if offset else text})
         profile, path = Profile(times_s, values * scale + offset), table.path
     for at in np.flatnonzero(~((profile.values >= 0) & (profile.values <= most)))[:1]:
         where = f", line {lines[at]:.0f}:" if lines is not None else f": entry {at + 1} of"

@@ -1,154 +1,55 @@
 """Columns of a table as numbers: profiles over time, polarization curves and logs."""
 
-from array import array
+import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from h2loop.errors import InputError
-from h2loop.files.cells import parse_number, parse_stamp
-from h2loop.files.table import Column, Row, Table
-from h2loop.files.text import readings
-from plant_emulator.profile import Floats
+from h2loop.files.clocks import CalendarClock, Clock
+from h2loop.files.parsing.rows import Row
+from h2loop.files.parsing.units import Dimension
+from h2loop.files.quantities import CELL_VOLTAGE, CURRENT, IRRADIANCE, check_unit, described, find_column, pick_column
+from h2loop.files.table import NO_WORDS, Column, Table, Vocabulary
+from h2loop.files.timing import Dialect as Dialect
+from h2loop.files.timing import find_clock
+from plant_emulator.profile import Floats, Profile
+from plant_emulator.stack import SAME_POINT
 
 BLOCK_ROWS = 8192
 GAP_FACTOR = 5  # a step this many times the usual one, in an evenly sampled file, is a gap
-TIME_WORDS = {"time", "t", "x", "timestamp", "datetime", "elapsed", "zeit", "temps", "tiempo"}
+CELL_V = (0.5, 5.0)  # what a curve may span
+TWO_CELLS_V = 2.6  # under load, no stack has less
+NIGHT_W_M2 = -50.0  # a pyranometer that looks at a cold sky reads below zero
+MOST_W_M2 = 2500.0
 
-Vocabulary = Mapping[str, int]  # words that stand for numbers
-NO_WORDS: Vocabulary = {}
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """How to recognise a column that the user did not name."""
-
-    name: str
-    unit: str
-    words: frozenset[str]
+logger = logging.getLogger(__name__)
 
 
-SUPPLY = Quantity("supply_v", "v", frozenset({"supply", "voltage", "vres", "vin", "vpv"}))
-SETPOINT = Quantity("setpoint_a", "a", frozenset({"setpoint", "current"}))
-CURRENT = Quantity("measured_a", "a", frozenset({"i", "current"}))
-CELL_VOLTAGE = Quantity("cell_v", "v", frozenset({"u", "voltage", "potential"}))
-DUTY = Quantity("duty", "1", frozenset({"duty", "u", "d"}))
+def tell_choice(table: Table, clock: Clock | None, taken: Mapping[str, str]) -> None:
+    """Logs what was read as what. The command line shows it."""
+    parts = [f"time is {clock.text}"] if clock else []
+    parts += [f"{name} is {text}" for name, text in taken.items()]
+    logger.info("Read %s from line %d: %s", table.path, table.first_line, "; ".join(parts))
 
 
-@dataclass(frozen=True)
-class Dialect:
-    """What a user may have to say where a file is ambiguous."""
-
-    time_column: str | int | None = None
-    decimal: str | None = None
-    day_first: bool | None = None
-    max_gap_s: float | None = None
-
-
-def find_column(
-    table: Table, quantity: Quantity, name: str | int | None, key: str, taken: list[Column], guess: bool = True
-) -> Column:
-    """With `guess`, the only column that is left will do, whatever it is called."""
-    if name is not None:
-        return table.named(name, key)
-    free = [column for column in table.columns if column not in taken and not column.is_stamp]
-    exact = [column for column in free if column.is_called(quantity.name)]
-    likely = [c for c in free if c.unit == quantity.unit or (not c.unit and quantity.words & set(c.words))]
-    return table.only(exact or likely or (free if guess else []), f"could be {quantity.name}", key)
-
-
-def time_columns(table: Table, dialect: Dialect) -> list[Column]:
-    """One column, or a date and a time of day that stand side by side."""
-    if dialect.time_column is not None:
-        time = table.named(dialect.time_column, "time_column")
-    else:
-        exact = [column for column in table.columns if column.is_called("time_s")]
-        likely = [c for c in table.columns if c.is_stamp or TIME_WORDS & set(c.words)]
-        likely = likely or [c for c in table.columns if c.unit == "s"]
-        first = table.columns[:1] if len(table.columns) == 2 and not table.columns[0].unit else []
-        time = table.only(exact or likely or first, "could be the time", "time_column")
-    before = table.columns[time.index - 1]
-    has_date = time.index and time.is_stamp and not before.is_stamp and {"date", "datum", "day"} & set(before.words)
-    return [before, time] if has_date else [time]
-
-
-def _cell(table: Table, row: Row, column: Column) -> str:
-    line, cells = row
-    if column.index >= len(cells) or not cells[column.index]:
-        raise InputError(f"{table.path}, line {line}: no value in {column}")
-    return cells[column.index]
-
-
-def _numbers(table: Table, rows: list[Row], column: Column, decimal: str, words: Vocabulary = NO_WORDS) -> Floats:
-    values = array("d")
-    for row in rows:
-        cell = _cell(table, row, column)
-        try:
-            values.append(words[cell] if cell in words else parse_number(cell, decimal))
-        except ValueError as error:
-            raise InputError(f"{table.path}, line {row[0]}: '{readings(cell)[0]}' in {column} {error}") from None
-    return np.asarray(values)
-
-
-def _may_be_days(values: Floats) -> bool:
-    """A date that has lost its format is a count of days from 1900, and its steps are small fractions."""
-    return bool(20000 < values[0] < 80000 and len(values) > 1 and np.median(np.diff(values)) < 0.05)
-
-
-class _Clock:
-    """Seconds since the first row."""
-
-    def __init__(self, table: Table, columns: list[Column], decimal: str, day_first: bool | None) -> None:
-        self._table, self._columns, self._decimal = table, columns, decimal
-        self._orders = [True, False] if day_first is None else [day_first]
-        self._origin: list[tuple[int, float]] = []
-        self._last_s = 0.0
-
-    def times_s(self, rows: list[Row]) -> Floats:
-        time = self._columns[-1]
-        if time.is_stamp:
-            times_s = np.array([self._stamp_s(row) for row in rows])
-        else:
-            values = _numbers(self._table, rows, time, self._decimal)
-            if not self._origin and time.unit != "s" and _may_be_days(values):
-                raise InputError(
-                    f"{self._table.path}, line {rows[0][0]}: {values[0]:g} in {time} may be a spreadsheet's date; "
-                    "end that heading with (days) or with (s)"
-                )
-            self._origin = self._origin or [(0, values[0])]
-            times_s = (values - self._origin[0][1]) * (time.factor if time.unit == "s" else 1)
-        backwards = np.flatnonzero(np.diff(times_s, prepend=self._last_s) < 0)
-        if len(backwards):
-            raise InputError(f"{self._table.path}, line {rows[backwards[0]][0]}: time runs backwards")
-        self._last_s = times_s[-1]
-        return times_s
-
-    def _stamp_s(self, row: Row) -> float:
-        cell = " ".join(_cell(self._table, row, column) for column in self._columns)
-        try:
-            stamps = [parse_stamp(cell, day_first) for day_first in self._orders]
-            self._origin = self._origin or stamps
-            elapsed_s = {(d - d0) * 86400 + s - s0 for (d, s), (d0, s0) in zip(stamps, self._origin, strict=True)}
-            if len(elapsed_s) > 1:
-                raise ValueError("may have the day or the month first; give day_first = true or false")
-        except ValueError as error:
-            raise InputError(f"{self._table.path}, line {row[0]}: '{readings(cell)[0]}' {error}") from None
-        return elapsed_s.pop()
+def _blocks(table: Table) -> Iterator[tuple[Floats, list[Row]]]:
+    rows = table.rows()
+    while block := list(islice(rows, BLOCK_ROWS)):
+        yield np.array([line for line, _ in block], dtype=float), block
 
 
 def timed_blocks(
     table: Table, columns: list[Column], dialect: Dialect, words: Vocabulary = NO_WORDS
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Line numbers, times and one row of values for each column, a block at a time."""
-    time = time_columns(table, dialect)
-    decimal = dialect.decimal or table.decimal(time + columns)
-    clock, rows = _Clock(table, time, decimal, dialect.day_first), table.rows()
-    while block := list(islice(rows, BLOCK_ROWS)):
-        values = np.array([_numbers(table, block, column, decimal, words) for column in columns])
-        yield np.array([line for line, _ in block], dtype=float), clock.times_s(block), values
+    clock = find_clock(table, dialect)
+    decimal = dialect.decimal or table.decimal(clock.columns + columns)
+    for lines, block in _blocks(table):
+        values = np.array([table.numbers(block, column, decimal, words) for column in columns])
+        yield lines, clock.times_s(block, decimal), values
 
 
 def _refuse_gaps(path: Path, lines: Floats, times_s: Floats, max_gap_s: float | None) -> None:
@@ -156,12 +57,13 @@ def _refuse_gaps(path: Path, lines: Floats, times_s: Floats, max_gap_s: float | 
     same = np.flatnonzero((steps_s[1:] == 0) & (steps_s[:-1] == 0))
     if len(same):
         raise InputError(f"{path}, line {lines[same[0] + 2]:.0f}: a third row with the same time")
+    usual_s = float(np.median(steps_s)) if len(steps_s) >= 4 else 0.0
+    is_sampled = usual_s and np.mean(abs(steps_s - usual_s) < 0.25 * usual_s) >= 0.75
     if max_gap_s is None:
-        usual_s = float(np.median(steps_s)) if len(steps_s) >= 4 else 0.0
-        if not usual_s or np.mean(abs(steps_s - usual_s) < 0.25 * usual_s) < 0.75:
-            return  # points that someone chose, not samples
+        if not is_sampled:
+            return  # points that someone chose
         max_gap_s = GAP_FACTOR * usual_s
-    gaps = np.flatnonzero(steps_s > max_gap_s)
+    gaps = np.flatnonzero(steps_s > max(max_gap_s, 1.25 * usual_s * is_sampled))  # the usual step is no gap
     if len(gaps):
         raise InputError(
             f"{path}, line {lines[gaps[0] + 1]:.0f}: a gap of {steps_s[gaps[0]]:g} s; "
@@ -176,16 +78,57 @@ def read_timed(table: Table, columns: list[Column], dialect: Dialect) -> tuple[F
     return lines, times_s, values
 
 
+def read_irradiance(path: Path, column_name: str | int | None, dialect: Dialect) -> Profile:
+    """W/m2. The energy that fell in an interval becomes that interval's mean, and a night's offset 0."""
+    table = Table(path)
+    clock = find_clock(table, dialect)
+    column = pick_column(table, IRRADIANCE, column_name, "column", clock.columns)
+    text, per_s = described(column, IRRADIANCE), np.ones(1)
+    if column.dimension is Dimension.IRRADIATION and isinstance(clock, CalendarClock) and clock.interval_mark:
+        text, per_s = f"{text} over each interval", 1 / np.hstack([clock.lengths_s(rows) for _, rows in _blocks(table)])
+    else:
+        check_unit(table, column, IRRADIANCE)
+    lines, times_s, (values,) = read_timed(table, [column], dialect)
+    values = values * column.factor * per_s
+    for at in np.flatnonzero((values < NIGHT_W_M2) | (values > MOST_W_M2))[:1]:
+        raise InputError(f"{path}, line {lines[at]:.0f}: {values[at]:g} W/m2 in {column} is no sunlight")
+    tell_choice(table, clock, {IRRADIANCE.name: text})
+    return Profile(times_s, np.maximum(values, 0))
+
+
+def _check_curve(table: Table, voltage: Column, lines: Floats, points: Floats) -> None:
+    current_a, cell_v = points.T
+    if "stack" in voltage.words and "cell" not in voltage.words and cell_v.max() > TWO_CELLS_V:
+        raise table.refusal(f"{voltage} is a whole stack's voltage, up to {cell_v.max():g} V; give volts per cell")
+    # Points at one current are averaged, so a stray one matters only where it has little company.
+    lowest = np.flatnonzero(current_a - current_a.min() <= SAME_POINT * current_a)
+    if len(lowest) and cell_v[lowest].mean() <= CELL_V[0] < cell_v.max():
+        at = lowest[cell_v[lowest].argmin()]
+        raise InputError(
+            f"{table.path}, line {lines[at]:.0f}: {cell_v[at]:g} V is not a voltage per cell ({CELL_V[0]:g} to "
+            f"{CELL_V[1]:g} V); remove the rows that were taken before the cell had charged"
+        )
+
+
 def read_curve(
     path: Path, current_column: str | int | None, voltage_column: str | int | None, decimal: str | None
 ) -> Floats:
     """Rows of amperes and volts."""
     table = Table(path)
     if not any(column.name for column in table.columns) and len(table.columns) == 2:
-        current_column, voltage_column = current_column or 1, voltage_column or 2
+        current_column = current_column or (2 if voltage_column == 1 else 1)
+    densities = [column for column in table.columns if column.dimension is Dimension.DENSITY]
+    if current_column is None and densities and Dimension.CURRENT not in [c.dimension for c in table.columns]:
+        check_unit(table, densities[0], CURRENT)
     current = find_column(table, CURRENT, current_column, "polarization_current_column", [])
     voltage = find_column(table, CELL_VOLTAGE, voltage_column, "polarization_voltage_column", [current])
-    if "density" in current.words or any(word.startswith(("cm", "m2")) for word in current.words):
-        raise InputError(f"{path}, line {table.header_line}: {current} is a current density; give amperes")
-    rows, decimal = list(table.rows()), decimal or table.decimal([current, voltage])
-    return np.column_stack([_numbers(table, rows, column, decimal) * column.factor for column in (current, voltage)])
+    decimal = decimal or table.decimal([current, voltage])
+    blocks = [
+        [lines, *(table.numbers(rows, column, decimal) * column.factor for column in (current, voltage))]
+        for lines, rows in _blocks(table)
+    ]
+    lines, *values = np.hstack(blocks)
+    points = np.column_stack(values)
+    _check_curve(table, voltage, lines, points)
+    tell_choice(table, None, {"current": described(current, CURRENT), "voltage": described(voltage, CELL_VOLTAGE)})
+    return points

@@ -1,139 +1,141 @@
-"""The one reader of tables: finds a CSV file's layout, and hands out its rows with their line numbers."""
+"""The one reader of tables: finds a file's layout, and hands out its rows with their line numbers."""
 
-import csv
+import io
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
+from typing import TextIO
+
+import numpy as np
 
 from h2loop.errors import InputError
-from h2loop.files.cells import CLOCK, decimal_mark, is_value
+from h2loop.files.parsing.blocks import Block, find_block, rows_of
+from h2loop.files.parsing.cells import NUMBER, decimal_mark, parse_number
+from h2loop.files.parsing.headings import Headings, Legend, find_headings
+from h2loop.files.parsing.increment import find_increment, x_unit
+from h2loop.files.parsing.names import BRACKETS, spelled, spoken_of, unit_in, unit_of, words_of
+from h2loop.files.parsing.rows import Row, find_delimiter, is_comment, split
+from h2loop.files.parsing.stamps import is_stamp
+from h2loop.files.parsing.units import NO_UNIT, Dimension, Unit, usual_unit
+from h2loop.files.parsing.workbook import sheet_text, workbook_at
 from h2loop.files.text import open_text, readings
+from plant_emulator.profile import Floats
 
 TABLE_LIMIT_MB = 2000
 HEAD_LINES = 2000  # the layout is decided from these
-DELIMITERS = ("\t", ";", ",", "|", " ")
-UNITS = {  # the SI unit, and the factor to it
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), ("s", 1.0)),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), ("s", 1e-3)),
-    **dict.fromkeys(("us", "\u03bcs", "microseconds"), ("s", 1e-6)),
-    **dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0)),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), ("s", 3600.0)),
-    **dict.fromkeys(("v", "volt", "volts"), ("v", 1.0)),
-    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), ("a", 1.0)),
-    "days": ("s", 86400.0),
-    "mv": ("v", 1e-3),
-    "kv": ("v", 1e3),
-    "ma": ("a", 1e-3),
-    "%": ("1", 0.01),
-}
+LEGEND_LINES = 100  # at the end of a file
+LONGEST_LINE = 65536
 
-Row = tuple[int, list[str]]
-
-
-def words_of(text: str) -> list[str]:
-    """`Supply (V)`, `supply_v` and `SUPPLY  V` all have the same words."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
-    return re.findall(r"[^\W_]+|%", text.casefold())
+Vocabulary = Mapping[str, int]  # words that stand for numbers
+NO_WORDS: Vocabulary = {}
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     name: str
+    other_names: list[str]  # from further rows of headings
     words: list[str]
-    unit: str  # "s", "v", "a", "1", or "" if the file does not say
-    factor: float
+    unit: Unit
     is_stamp: bool
+
+    @property
+    def factor(self) -> float:
+        return self.unit.factor
+
+    @property
+    def dimension(self) -> Dimension:
+        """By its unit, or else by its name."""
+        if self.is_stamp:
+            return Dimension.TIME
+        spoken = spoken_of(spelled(self.name))
+        is_density = spoken is Dimension.DENSITY and self.unit.dimension is Dimension.CURRENT and len(self.words) > 2
+        return spoken if self.unit.dimension is Dimension.NONE or is_density else self.unit.dimension
 
     def is_called(self, name: str) -> bool:
         wanted = "".join(words_of(name))
         bare = re.sub(r"\s*[(\[].*[)\]]$", "", self.name)
         return any("".join(words_of(text)) == wanted for text in (*readings(self.name), *readings(bare)))
 
+    def is_also_called(self, name: str) -> bool:
+        """Without its unit, or by a further row of headings."""
+        shorter = [re.sub(r"\s*[(\[][^(\[]*$", "", self.name), self.name.split("/")[0], BRACKETS.sub("", self.name)]
+        longer = [text for other in self.other_names for text in (other, f"{self.name} {other}")]
+        return words_of(name) in [words_of(spelled(text)) for text in (*shorter, *longer) if text]
+
     def __str__(self) -> str:
-        return f"'{readings(self.name)[0]}'" if self.name else f"column {self.index + 1}"
-
-
-def _split(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
-    """The rows that hold anything, without their trailing separators."""
-    reader = csv.reader((line.lstrip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            cells = [cell.strip(" \t\u00a0\udca0\ufeff\x1a") for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not (cells[0].startswith("#") and len(cells) == 1):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-
-
-def _data_rows(rows: Iterable[Row]) -> list[Row]:
-    return [row for row in rows if is_value(row[1][0]) + sum(map(is_value, row[1][1:])) >= 2]
-
-
-def _first_data_row(rows: list[Row], width: int) -> int:
-    """Above the data stand titles, an instrument's settings, the names and the units."""
-    first = next(at for at, row in enumerate(rows) if len(row[1]) >= width and _data_rows([row]))
-    # A first row with a hole in it is still data, and must be complained of rather than skipped.
-    while first and any(map(is_value, rows[first - 1][1])):
-        above = rows[first - 1][1]
-        if not is_value(above[0]) and not any(len(row[1]) >= width for row in rows[: first - 1]):
-            break
-        first -= 1
-    return first
-
-
-def _unit_of(text: str) -> tuple[str, float]:
-    words = words_of(text)
-    return UNITS.get(words[-1], ("", 1.0)) if words else ("", 1.0)
+        return f"'{spelled(self.name)}'" if self.name else f"column {self.index + 1}"
 
 
 class Table:
     def __init__(self, path: Path) -> None:
         self.path = path
-        with open_text(path, TABLE_LIMIT_MB) as file:
-            lines = list(islice(iter(lambda: file.readline(65536), ""), HEAD_LINES))
-        # The first that fits most rows wins: a comma would also split rows at their decimal commas.
-        counts = {mark: len(_data_rows(_split(lines, mark, path))) for mark in DELIMITERS}
-        if not any(counts.values()):
-            raise InputError(f"{path}: found no rows with two or more numbers; units belong in the headings")
-        self._delimiter = next(mark for mark in DELIMITERS if counts[mark] * 2 > max(counts.values()))
-        rows = list(_split(lines, self._delimiter, path))
-        width = Counter(len(cells) for _, cells in _data_rows(rows)).most_common(1)[0][0]
-        first = _first_data_row(rows, width)
-        self._head = rows[first:]
-        headings = [row for row in rows[max(first - 3, 0) : first] if len(row[1]) >= 2 or row is rows[first - 1]]
-        self.header_line, names, units = self._headings(headings, width)
-        self.columns = []
-        for index in range(max(width, len(names))):
-            name, unit = (cells[index] if index < len(cells) else "" for cells in (names, units))
-            is_stamp = any(CLOCK.fullmatch(cell) for cell in self.sample(index)[:5])
-            kind, factor = _unit_of(unit) if _unit_of(unit)[0] else _unit_of(name)
-            self.columns.append(Column(index, name, words_of(readings(name)[0]), kind, factor, is_stamp))
+        workbook = workbook_at(path)
+        self._sheet = sheet_text(*workbook, TABLE_LIMIT_MB) if workbook else None
+        with self._open() as file:
+            every_line = iter(lambda: file.readline(LONGEST_LINE), "")
+            lines = list(islice(every_line, HEAD_LINES))
+            last_lines = deque(lines, LEGEND_LINES)
+            last_lines.extend(every_line)
+        self._delimiter, self._block = self._layout(lines)
+        rows = list(split(lines, self._delimiter, path))
+        above, lines_above = [row for row in rows if row[0] < self._block.line], lines[: self._block.line - 1]
+        below = [row for row in rows[len(above) :] if not is_comment(row[1])]
+        self._head = below[:1] + list(takewhile(lambda row: self._block.holds(row[1]), below[1:]))
+        self.first_line = self._block.line
+        self.increment, self.x_unit = find_increment(lines_above, above), x_unit(lines_above)
+        headings = find_headings(above, self._block, self._head, self._delimiter, path)
+        self.header_line = headings.line
+        width = max(self._block.width, len(headings.names))
+        legend = Legend(above, [*lines_above, *last_lines], width)
+        self.columns = [self._column(index, headings, legend) for index in range(width)]
 
-    def _headings(self, rows: list[Row], width: int) -> tuple[int, list[str], list[str]]:
-        wide = [row for row in rows if len(row[1]) >= width]
-        if not wide and rows and len(rows[-1][1]) >= 2:
-            raise InputError(
-                f"{self.path}, line {self._head[0][0]}: more cells than line {rows[-1][0]} has names "
-                "(decimal commas need semicolons or tabs between the cells)"
-            )
-        if not wide:
-            return self._head[0][0], [], []
-        last = rows[-1][1]
-        is_units = any(" ".join(words_of(cell)) in UNITS or cell[:1] in tuple("[(") for cell in last)
-        if is_units and wide[0] is not rows[-1]:
-            line, names = [row for row in wide if row is not rows[-1]][-1]
-            return line, names, last
-        return wide[-1][0], wide[-1][1], []
+    def _open(self) -> TextIO:
+        if self._sheet is None:
+            return open_text(self.path, TABLE_LIMIT_MB)
+        return io.TextIOWrapper(io.BytesIO(self._sheet), "utf-8")
+
+    def _layout(self, lines: list[str]) -> tuple[str, Block]:
+        delimiter = "\t" if self._sheet is not None else find_delimiter(lines, self.path)
+        block = find_block(list(split(lines, delimiter, self.path))) if delimiter else None
+        # Where the settings give the time, one column is enough.
+        if increment := find_increment(lines[: block.line if block and block.is_plain else None], []):
+            has_comma = block is not None and "," in lines[block.line - 2]
+            may_be_decimal = delimiter == "," and increment.separator != "," and not has_comma
+            if block is None or not block.is_plain or (may_be_decimal and block.width == 2):
+                trailing = "," if lines[-1].rstrip().endswith(",") else "\t"
+                mark = "\t" if self._sheet is not None else increment.separator or trailing
+                single = find_block(list(split(lines, mark, self.path)), 1)
+                if single and single.is_plain and len(single.filled) == 1:
+                    return mark, single
+        if delimiter is None or block is None:
+            raise InputError(f"{self.path}: found no rows with two or more numbers; units belong in the headings")
+        return delimiter, block
+
+    def _column(self, index: int, headings: Headings, legend: Legend) -> Column:
+        name, cell, *others = (
+            cells[index] if index < len(cells) else "" for cells in (headings.names, headings.units, *headings.others)
+        )
+        below = unit_of(cell, name)
+        units = [below, unit_in(name), *(unit_in(other) for other in others if other != cell and "(" in other)]
+        units.append(legend.unit(index, name))
+        # Text in a unit's place may be a remark, if a unit stands elsewhere; "counts" is none.
+        sure = [unit for unit in units if unit.is_known or usual_unit(unit.text)]
+        unit = next(iter(sure or [unit for unit in units if unit.text]), NO_UNIT)
+        sample = self.sample(index)
+        if sample and NUMBER.fullmatch(sample[0]):  # digits alone, such as 202605011000
+            stamped = unit.dimension is not Dimension.TIME and all(map(is_stamp, sample))
+        else:
+            stamped = any(map(is_stamp, sample[:5]))
+        words = words_of(spelled(name)) + (words_of(cell) if not below.text else [])
+        return Column(index, name, [other for other in others if other], words, unit, stamped)
 
     def sample(self, index: int) -> list[str]:
-        return [cells[index] for _, cells in self._head if index < len(cells)]
+        """What the first rows hold in a column."""
+        return [cells[index] for _, cells in self._head if index < len(cells) and cells[index]]
 
     def decimal(self, columns: Iterable[Column]) -> str:
         """The decimal mark. Any column may give evidence, but only doubt in these ones matters."""
@@ -141,29 +143,60 @@ class Table:
         mark = mark or decimal_mark((cell for c in columns for cell in self.sample(c.index)), self._delimiter)
         if mark is None:
             raise InputError(
-                f"{self.path}, line {self._head[0][0]}: in numbers like 1,234 or 1.234 the mark may be a decimal "
+                f"{self.path}, line {self.first_line}: in numbers like 1,234 or 1.234 the mark may be a decimal "
                 'mark or group thousands; give decimal = "," or "."'
             )
         return mark
 
     def rows(self) -> Iterator[Row]:
-        with open_text(self.path, TABLE_LIMIT_MB) as file:
-            for line, cells in _split(file, self._delimiter, self.path):
-                if line >= self._head[0][0]:
-                    if len(cells) > len(self.columns):
-                        raise InputError(f"{self.path}, line {line}: {len(cells)} cells in {len(self.columns)} columns")
-                    yield line, cells
+        with self._open() as file:
+            for line, cells in rows_of(self._block, split(file, self._delimiter, self.path), self.path):
+                if len(cells) > len(self.columns):
+                    raise InputError(f"{self.path}, line {line}: {len(cells)} cells in {len(self.columns)} columns")
+                yield line, cells
+
+    def cell(self, row: Row, column: Column) -> str:
+        line, cells = row
+        if column.index >= len(cells) or not cells[column.index]:
+            raise InputError(f"{self.path}, line {line}: no value in {column}")
+        return cells[column.index]
+
+    def numbers(self, rows: list[Row], column: Column, decimal: str, words: Vocabulary = NO_WORDS) -> Floats:
+        values = []
+        for row in rows:
+            cell = self.cell(row, column)
+            try:
+                values.append(words[cell] if cell in words else parse_number(cell, decimal))
+            except ValueError as error:
+                raise InputError(f"{self.path}, line {row[0]}: '{readings(cell)[0]}' in {column} {error}") from None
+        return np.array(values, dtype=float)
 
     def named(self, name: str | int, key: str) -> Column:
         """By name, or by number from 1."""
-        found = [c for c in self.columns if (c.index + 1 == name if isinstance(name, int) else c.is_called(name))]
+        if isinstance(name, str):
+            found = [c for c in self.columns if c.is_called(name)] or [
+                c for c in self.columns if c.is_also_called(name)
+            ]
+            found = [c for c in found if spelled(c.name) == name] or found
+        else:
+            found = self.columns[name - 1 : name] if name > 0 else []
+            found = found or [c for c in self.columns if c.name == str(name)]  # such as channel 101
         return self.only(found, f"named {name!r}", key)
 
-    def only(self, found: list[Column], what: str, key: str) -> Column:
+    def only(self, found: list[Column], what: str, key: str, offered: list[Column] | None = None) -> Column:
+        """`offered` are the ones that could serve, if none was found."""
         if len(found) == 1:
             return found[0]
+        choices = found or (self.columns if offered is None else offered)
+        if not choices:
+            raise self.refusal(f"no column {what}: there are {', '.join(map(str, self.columns))}")
+        names = [column.name for column in self.columns]
+        # A number means a place, so a channel that is named by a number is offered by its place.
+        unclear = [c for c in choices if c.name and (names.count(c.name) > 1 or c.name.isdecimal())]
+        listed = (f"{c.index + 1} for {c}" if c in unclear else str(c) for c in choices)
         problem = "more than one column" if found else "no column"
-        choices = ", ".join(map(str, found or self.columns))
-        raise InputError(
-            f"{self.path}, line {self.header_line}: {problem} {what}; give {key} as a name or a number: {choices}"
-        )
+        raise self.refusal(f"{problem} {what}; give {key} as a name or a number: {', '.join(listed)}")
+
+    def refusal(self, problem: str) -> InputError:
+        """Of the headings."""
+        return InputError(f"{self.path}, line {self.header_line}: {problem}")

@@ -41,7 +41,7 @@ def open_text(path: Path, limit_mb: int) -> TextIO:
     encoding = _encoding_of(head)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")) or (encoding == "utf-8-sig" and 0 in head):
         raw.close()
-        raise InputError(f"{path}: not a text file; export a workbook as CSV")
+        raise InputError(f"{path}: not a text file; export a workbook as CSV or .xlsx")
     return io.TextIOWrapper(raw, encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
 
 

@@ -1,28 +1,40 @@
-"""Numbers and times as loggers and spreadsheets spell them. A cell that is neither raises ValueError."""
+"""What a cell holds, and numbers as loggers and spreadsheets spell them. A bad number raises ValueError."""
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
-from functools import lru_cache
 from math import isfinite
 
-from dateutil import parser
+from h2loop.files.parsing.stamps import is_date, is_stamp
 
 BLANKS = " '\u2019\u00a0\u202f\udca0"  # group digits, whatever the decimal mark
 NUMBER = re.compile(rf"[-+\u2212]?(\d[\d.,{BLANKS}]*|[.,]\d+)([eE][-+]?\d+)?")
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
-CLOCK = re.compile(
-    r"(?P<day>.*?)[ T,]*(?P<h>\d{1,3}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?"
-    r"\s*(?P<half>[ap]m)?\s*(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?",
-    re.IGNORECASE,
+MISSING = re.compile(
+    r"[-+]?(nan|inf(inity)?|over(load|flow)?)|n/?a|null|none|err(or)?|ol|#[a-z/0]+[!?]|#n/?[av]|[-?*]+", re.I
 )
-SENTINELS = {-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -7999.0, -6999.0}
+SENTINELS = {-999.0, -999.9, -999.99, -9900.0, -9999.0, -9999.9, -99999.0, -999999.0, -7999.0, -6999.0}
 OVERLOAD = 1e30  # instruments write 9.9E37 for a reading that they could not take
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like data, rather than like a heading."""
-    return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or is_stamp(cell) or is_date(cell))
+
+
+def is_text(cell: str) -> bool:
+    """Neither data nor what stands in for a lost reading."""
+    return bool(cell) and not is_value(cell) and not MISSING.fullmatch(cell)
+
+
+def whole_numbers(cells: list[str]) -> list[int]:
+    """Empty unless every cell is one."""
+    found = [re.fullmatch(r"([-+]?\d{1,18})([.,]0+)?", cell) for cell in cells]
+    return [int(match[1]) for match in found if match] if all(found) else []
+
+
+def counts_up(cells: list[str]) -> bool:
+    numbers = whole_numbers(cells)
+    return len(numbers) > 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
@@ -54,29 +66,3 @@ def parse_number(cell: str, decimal: str) -> float:
     if not isfinite(value) or abs(value) > OVERLOAD or value in SENTINELS:
         raise ValueError("marks a missing value")
     return value
-
-
-@lru_cache(maxsize=64)
-def _day_number(text: str, day_first: bool) -> int:
-    year_first = re.match(r"\d{4}", text) is not None
-    try:
-        day = parser.parse(text, dayfirst=day_first and not year_first, default=datetime(2000, 1, 1))
-    except (ValueError, OverflowError):
-        raise ValueError("is not a date and time") from None
-    return int(day.toordinal())
-
-
-def parse_stamp(cell: str, day_first: bool) -> tuple[int, float]:
-    """The day, and the seconds into it. They are kept apart so that no digit is lost."""
-    match = CLOCK.fullmatch(cell)
-    if match is None:
-        raise ValueError("is not a date and time")
-    if not match["day"] and match["s"] is None:
-        raise ValueError("may be hours and minutes, or minutes and seconds; write hh:mm:ss")
-    hours = int(match["h"])
-    if match["half"]:
-        hours = hours % 12 + 12 * (match["half"].lower() == "pm")
-    seconds = hours * 3600 + int(match["m"]) * 60 + float((match["s"] or "0").replace(",", "."))
-    if zone := (match["zone"] or "").replace(":", ""):
-        seconds -= int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[3:] or 0) * 60)
-    return _day_number(match["day"], day_first) if match["day"] else 0, seconds

@@ -20,9 +20,19 @@ BLIND = 0  # in a transient, or there is no detector
 WATCHING = 1
 UNCALIBRATED = 2  # outside the calibrated range
 
+# Diagnoses. The numbers are part of the serial protocol.
+SOUND = 0
+UNDECIDED = 1
+CURRENT_SENSOR = 2
+SUPPLY_SENSOR = 3
+STACK_SENSOR = 4
+STACK = 5
+DIAGNOSES = ("none", "undecided", "current_sensor", "supply_sensor", "stack_sensor", "stack")
+
 
 class Fault(Record):
-    flagged = word(0, 1)
+    flagged = word(0, 1)  # the current sensor is at fault, which goes before any other diagnosis
+    part = word(SOUND, STACK)  # what else is
     watch = word(BLIND, UNCALIBRATED)
     residual_q15 = word(-65535, 65535)  # what is compared with the threshold, in amperes of fault
     margin_q15 = word(0, 1 << 17)  # how far the threshold now stands above min_fault_q15

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from h2board.image import IMAGE_WORDS, image_slots
+from h2board.image import IMAGE_1_WORDS, image_slots
 from h2board.memory import BoardMemory
 from h2loop.arguments import make_parser
 from h2loop.causes import NAMES
@@ -93,4 +93,4 @@ def test_the_protocol_page_has_the_right_words():
     named += (mem.slots.units.current_range_10ua, mem.slots.units.supply_range_uv)
     settings = text_of("protocol.md").split("## Settings")[1]
     assert tuple(image_slots(mem)[int(word)] for word in re.findall(r"(?m)^\| (\d+) \|", settings)) == named
-    assert f"are {IMAGE_WORDS} words" in settings
+    assert f"{IMAGE_1_WORDS} words" in settings

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from h2board.log import RECORD_WORDS
 from h2loop.errors import BoardError
 from h2loop.image.loop import build_memory
 from h2loop.simulation.targets import OverSerial
@@ -77,7 +78,7 @@ def test_a_run_that_is_cut_short_keeps_its_trace(h2loop, monkeypatch, mishap, st
     with unix_port() as (device, board):
 
         def sample_until_mishap(self, *inputs):
-            if len(self.records) == 700 * 24:
+            if len(self.records) == 700 * 4 * RECORD_WORDS:
                 mishap(board)
                 time.sleep(0.2)
             return sample(self, *inputs)

@@ -12,8 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
-IMAGE_VERSION = 1
-IMAGE_WORDS = 121
+IMAGE_VERSION = 2
+IMAGE_1_WORDS = 121
 
 
 class Units(Record):
@@ -26,7 +26,10 @@ class Units(Record):
 
 
 def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
-    """Old boards and old hosts rely on this order: add at the end only."""
+    """Old boards and old hosts rely on this order: add at the end only.
+
+    A word that an older image lacks stays 0, which must mean what that version did.
+    """
     return (
         mem.slots.window.samples,
         mem.slots.window.cubed,
@@ -106,7 +109,17 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.pins.current,
         mem.slots.pins.supply,
         *mem.slots.pins.outputs,
+        # Version 1 ends here.
+        mem.slots.sensors.sawtooth_gain,
+        mem.slots.sensors.stack_gain,
+        mem.slots.sensors.stack_zero,
+        mem.slots.limits.over_stack_q15,
+        mem.slots.pins.stack,
     )
+
+
+def image_words(mem: "BoardMemory") -> int:
+    return len(image_slots(mem))
 
 
 def unpack_image(mem: "BoardMemory", first: int, data: "bytes | bytearray", at: int, count: int) -> None:

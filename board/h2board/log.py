@@ -12,9 +12,14 @@ if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
 
-RECORD_WORDS = 6
+RECORD_WORDS = 7
+RECORD_1_WORDS = 6  # all that a host of protocol 1 is sent
 LOG_RECORDS = 64
 LIVE_RECORD = RECORD_WORDS * LOG_RECORDS  # written instead of the log while a trip is latched
+
+# In a record's last field, above the diagnosis.
+TESTING = 8
+SOURCE_LIMITED = 16
 
 
 class Log(Record):
@@ -55,6 +60,7 @@ def write_record(mem: "BoardMemory", at: int, current_q15: int, supply_q15: int,
     mem[at + 3] = pair(mem.fault.margin_q15 >> 1, mem.fault.residual_q15 >> 1)
     mem[at + 4] = pair(mem.beta.latched_drive_q16, mem.beta.latched_current_q15)
     mem[at + 5] = outputs
+    mem[at + 6] = pair(mem.readings.stack_q15, mem.fault.part | mem.stage.notes)
 
 
 @viper
@@ -77,4 +83,15 @@ def copy_words(out: Bytes, at: int, mem: "BoardMemory", first: int, count: int) 
         out[at + 2] = (word >> 16) & 255
         out[at + 3] = (word >> 24) & 255
         at += 4
+    return end
+
+
+@viper
+def copy_brief(out: Bytes, at: int, mem: "BoardMemory", first: int) -> int:
+    """The first two words, with the stack's voltage in place of the flags and the cause. A UART can carry that."""
+    end = copy_words(out, at, mem, first, 2)
+    last = mem[first + 6]
+    packed = (out[at + 6] & 7) | ((last >> 16) & TESTING) | ((last & 0x7FF8) << 1)
+    out[at + 6] = packed & 255
+    out[at + 7] = packed >> 8
     return end

@@ -1,6 +1,6 @@
 """The numbers of the serial protocol. See docs/protocol.md."""
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2  # a host that says hello in version 1 is answered in version 1
 
 # A request is a capital letter, and its reply the same letter in lower case.
 HELLO = 0x48  # H
@@ -15,6 +15,7 @@ SET = 0x49  # I
 CLEAR = 0x43  # C
 HISTORY = 0x59  # Y
 STREAM = 0x4D  # M
+SURVEY = 0x50  # P
 REPLY = 0x20
 TELEMETRY = 0x74  # t
 REFUSED = 0x78  # x, with one of:
@@ -30,4 +31,5 @@ NOT_CONFIGURED = 7
 CHUNK_WORDS = 24  # the most words in one frame
 MESSAGE_MAX = 2 + 4 + 4 * CHUNK_WORDS
 BATCH_SPAN = 24  # the most ticks between the first and the last record of a frame
+BRIEF = 0x80  # in place of a number of words: all that commissioning needs, in two
 STREAM_LEASE_MS = 2000

@@ -32,6 +32,7 @@ class Limits(Record):
     over_current_q15 = word(0, CURRENT_MAX_Q15)
     reverse_current_q15 = word(-CURRENT_MAX_Q15, 0)
     over_voltage_q15 = word(0, SUPPLY_MAX_Q15)
+    over_stack_q15 = word(0, SUPPLY_MAX_Q15)  # on the third sensor
     current_rail_low_q15 = word(-CURRENT_MAX_Q15, 0)
     current_rail_high_q15 = word(0, CURRENT_MAX_Q15)
     supply_rail_q15 = word(0, SUPPLY_MAX_Q15)

@@ -2,6 +2,7 @@
 
 from controller.native import viper
 from controller.record import Record, word
+from controller.scales import SUPPLY_MAX_Q15
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,10 +18,14 @@ class Sensors(Record):
     current_zero = word(-1 << 29, 1 << 29)
     supply_gain = word(0, 1 << 17)
     supply_zero = word(-1 << 29, 1 << 29)
+    sawtooth_gain = word(0, 1 << 10)  # counts to take off at the top of a tooth, in Q14 / 1023; 0 for none
+    stack_gain = word(0, 1 << 17)  # to the supply's scale; 0 without a third sensor
+    stack_zero = word(-1 << 29, 1 << 29)
 
 
 class Readings(Record):
     stack_count = word(0, ADC_MAX)  # of the stack's voltage; set before the tick, where that is wired
+    stack_q15 = word(0, SUPPLY_MAX_Q15)
 
 
 @viper

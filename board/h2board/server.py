@@ -5,8 +5,8 @@ import sys
 
 from h2board.framing import FRAME_MAX, INBOX_SIZE, decode, encode
 from h2board.hil import HilSession, u16_at
-from h2board.image import IMAGE_VERSION, IMAGE_WORDS, pack_image
-from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_words, find_record, log_slot
+from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_words, pack_image
+from h2board.log import LOG_RECORDS, RECORD_1_WORDS, RECORD_WORDS, copy_words, find_record, log_slot
 from h2board.messages import (
     BAD_ARGUMENT,
     BEGIN,
@@ -30,6 +30,7 @@ from h2board.messages import (
     STATUS,
     STOP,
     STREAM,
+    SURVEY,
     UNKNOWN_REQUEST,
 )
 from h2board.stage import OFF
@@ -48,7 +49,8 @@ class Server:
         self._write = write
         self._telemetry = Telemetry(supervisor.mem)
         self._hil: HilSession | None = None
-        self._greeted = False
+        self._version = 0  # of the protocol, once a host has said hello
+        self._record_words = 0
         self._inbox = bytearray(INBOX_SIZE)
         self._message = bytearray(MESSAGE_MAX + 2)
         self._stream_frame = bytearray(FRAME_MAX)
@@ -88,35 +90,36 @@ class Server:
     def _answer(self, kind: int, length: int) -> int:
         """Fills the message from byte 2. Returns its length, or a reason for refusing, negated."""
         if kind == HELLO:
-            return self._greet()
+            return self._greet(self._inbox[2] if length > 2 else 1)
         if kind == STOP:  # never refused
             self._supervisor.stop()
             return 2
-        if not self._greeted:
+        if not self._version:
             return -NOT_GREETED
         if kind == LOAD and length > 4 and u16_at(self._inbox, 2) == 0:
             if self._supervisor.mem.stage.phase != OFF:
                 return -IS_RUNNING
-            self._hil = HilSession()
+            self._hil = HilSession(self._record_words)
         if kind in (SAMPLE, LOAD, BEGIN):
             return self._answer_hil(kind, length)
         if kind == STATUS:
             return self._status()
-        if kind not in (START, SET, CLEAR, DESCRIBE, HISTORY, STREAM):
+        if kind not in (START, SET, CLEAR, SURVEY, DESCRIBE, HISTORY, STREAM):
             return -UNKNOWN_REQUEST
         if self._supervisor.driver is None:
             return -NOT_CONFIGURED
-        if length != (2 if kind in (START, CLEAR) else 6 if kind == STREAM else 4):
+        if length != (2 if kind in (START, CLEAR, SURVEY) else 6 if kind == STREAM else 4):
             return -BAD_ARGUMENT
         return self._answer_bench(kind, u16_at(self._inbox, 2))
 
-    def _greet(self) -> int:
-        self._greeted = True
+    def _greet(self, version: int) -> int:
+        self._version = PROTOCOL_VERSION if version > 1 else 1
+        self._record_words = RECORD_WORDS if version > 1 else RECORD_1_WORDS
         self._hil = None
         self._telemetry.request(0, 0, 0)
         driver = self._supervisor.driver
         text = f"{sys.implementation.name} {sys.platform} {driver.timer_kind if driver else 'none'}".encode()
-        struct.pack_into("<BB", self._message, 2, PROTOCOL_VERSION, IMAGE_VERSION)
+        struct.pack_into("<BB", self._message, 2, self._version, IMAGE_VERSION if version > 1 else 1)
         self._message[4 : 4 + len(text)] = text
         return 4 + len(text)
 
@@ -132,7 +135,7 @@ class Server:
         ticks = mem.log.ticks
         struct.pack_into("<BBH", self._message, 2, mem.stage.cause, mem.stage.phase, mem.stage.target_q15)
         struct.pack_into("<II", self._message, 6, ticks, mem.clock.missed)
-        return copy_words(self._message, 14, mem, find_record(mem, ticks), RECORD_WORDS)
+        return copy_words(self._message, 14, mem, find_record(mem, ticks), self._record_words)
 
     def _answer_bench(self, kind: int, argument: int) -> int:
         mem = self._supervisor.mem
@@ -147,10 +150,17 @@ class Server:
             return 2
         if kind == STREAM and self._telemetry.request(argument, self._inbox[4], self._inbox[5]):
             return 2
-        if kind == DESCRIBE and argument < IMAGE_WORDS:
-            return pack_image(mem, argument, self._message, 2, min(CHUNK_WORDS, IMAGE_WORDS - argument))
+        if kind == SURVEY:
+            if mem.stage.phase != OFF:
+                return -IS_RUNNING
+            mem.stage.survey = 1
+            return 2
+        if kind == DESCRIBE:
+            left = (image_words(mem) if self._version > 1 else IMAGE_1_WORDS) - argument
+            if left > 0 or (left == 0 and self._version > 1):  # an empty reply marks the end
+                return pack_image(mem, argument, self._message, 2, min(CHUNK_WORDS, left))
         if kind == HISTORY and argument < LOG_RECORDS:
             number = (mem.log.logged - argument) & WRAP
             struct.pack_into("<I", self._message, 2, number)
-            return copy_words(self._message, 6, mem, log_slot(mem, number), RECORD_WORDS)
+            return copy_words(self._message, 6, mem, log_slot(mem, number), self._record_words)
         return -BAD_ARGUMENT

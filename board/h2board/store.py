@@ -9,7 +9,7 @@ import struct
 
 from h2board.causes import SETTINGS_DAMAGED, SETTINGS_MISSING, SETTINGS_TOO_NEW
 from h2board.framing import crc16
-from h2board.image import IMAGE_VERSION, IMAGE_WORDS, is_sound, unpack_image
+from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_words, is_sound, unpack_image
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,9 +46,12 @@ def load_settings(mem: "BoardMemory") -> int:
         return -number
     if struct.unpack_from(HEADER, data)[1] > IMAGE_VERSION:
         return SETTINGS_TOO_NEW
-    if len(data) != HEADER_SIZE + 4 * IMAGE_WORDS + 2:
+    count, odd_bytes = divmod(len(data) - HEADER_SIZE - 2, 4)
+    if odd_bytes or count < IMAGE_1_WORDS:
         return SETTINGS_DAMAGED
-    unpack_image(mem, 0, data, HEADER_SIZE, IMAGE_WORDS)
+    if count > image_words(mem):
+        return SETTINGS_TOO_NEW
+    unpack_image(mem, 0, data, HEADER_SIZE, count)
     return 0 if is_sound(mem) else SETTINGS_DAMAGED
 
 

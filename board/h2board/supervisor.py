@@ -59,6 +59,7 @@ class Supervisor:
 
     def stop(self) -> None:
         self.mem.stage.phase = OFF
+        self.mem.stage.survey = 0
         if self.driver is not None:
             self.driver.disarm()
             self.driver.remember(MARK | self.mem.stage.cause)

@@ -2,8 +2,8 @@
 
 import struct
 
-from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_words, find_record
-from h2board.messages import BATCH_SPAN, CHUNK_WORDS, STREAM_LEASE_MS, TELEMETRY
+from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_brief, copy_words, find_record
+from h2board.messages import BATCH_SPAN, BRIEF, CHUNK_WORDS, STREAM_LEASE_MS, TELEMETRY
 from h2board.timing import WRAP
 
 TYPE_CHECKING = False
@@ -20,7 +20,8 @@ class Telemetry:
 
     def request(self, every: int, words: int, batch: int) -> bool:
         """The first `words` words of one record in `every`, `batch` records to a frame."""
-        if every and not (1 <= words <= RECORD_WORDS and 1 <= batch * words <= CHUNK_WORDS):
+        size = 2 if words == BRIEF else words
+        if every and not (1 <= size <= RECORD_WORDS and 1 <= batch * size <= CHUNK_WORDS):
             return False
         if (batch - 1) * every > BATCH_SPAN:
             return False
@@ -40,6 +41,10 @@ class Telemetry:
         struct.pack_into("<BBI", message, 0, TELEMETRY, 0, self._next)
         end = 6
         for _ in range(self._batch):
-            end = copy_words(message, end, self._mem, find_record(self._mem, self._next), self._words)
+            record = find_record(self._mem, self._next)
+            if self._words == BRIEF:
+                end = copy_brief(message, end, self._mem, record)
+            else:
+                end = copy_words(message, end, self._mem, record, self._words)
             self._next = (self._next + self._every) & WRAP
         return end

@@ -10,15 +10,14 @@ import numpy as np
 
 from h2board import messages
 from h2board.causes import TIMER_STOPPED
-from h2board.image import IMAGE_WORDS
-from h2board.log import LOG_RECORDS, RECORD_WORDS
+from h2board.log import LOG_RECORDS, RECORD_1_WORDS, RECORD_WORDS
 from h2board.memory import BoardMemory
 from h2board.timing import WRAP
 from h2loop.causes import describe, is_trip
 from h2loop.errors import BoardError, InputError
 from h2loop.files.atomic import uninterrupted
 from h2loop.image.loop import Scales, memory_of
-from h2loop.records import Columns, decode_records, state_name
+from h2loop.records import Columns, decode_records, from_brief, state_name, whole
 from h2loop.transport.session import Session
 
 KEEP_ALIVE_S = 0.15  # well within the shortest host_timeout_s
@@ -49,7 +48,7 @@ class Board:
     def status(self) -> Status:
         reply = self.session.request(messages.STATUS)
         cause, phase, target_q15, ticks, missed = struct.unpack_from("<BBHII", reply)
-        return Status(cause, phase, target_q15, ticks, missed, reply[12:])
+        return Status(cause, phase, target_q15, ticks, missed, whole(reply[12:]))
 
     @cached_property
     def memory(self) -> BoardMemory:
@@ -57,8 +56,12 @@ class Board:
         status = self.status()
         if not status.is_configured:
             raise BoardError(f"{self.session.name}: {describe(status.cause)}")
-        starts = range(0, IMAGE_WORDS, messages.CHUNK_WORDS)
-        return memory_of(b"".join(self.session.request(messages.DESCRIBE, struct.pack("<H", at)) for at in starts))
+        image = b""
+        while len(image) % (4 * messages.CHUNK_WORDS) == 0:
+            if not (chunk := self.session.request(messages.DESCRIBE, struct.pack("<H", len(image) // 4))):
+                break
+            image += chunk
+        return memory_of(image)
 
     @cached_property
     def scales(self) -> Scales:
@@ -86,6 +89,11 @@ class Board:
                 error.add_note("THE STAGE MAY STILL BE RUNNING: run `h2loop stop`, or cut its power")
                 raise
 
+    def survey(self) -> None:
+        """The next run is for commissioning: no detector, and a gain probe now and then."""
+        if self.session.version > 1:
+            self.session.request(messages.SURVEY)
+
     def clear(self) -> None:
         self.session.request(messages.CLEAR)
 
@@ -102,7 +110,9 @@ class Board:
             raise InputError("--history: the board is not tripped, so it has kept no samples; use `h2loop monitor`")
         ages = range(LOG_RECORDS - 1, -1, -1)
         records = [self.session.request(messages.HISTORY, struct.pack("<H", age))[4:] for age in ages]
-        return decode_records(b"".join(records), self.scales) | {"time_s": -np.array(ages) * self.scales.period_s}
+        return decode_records(b"".join(map(whole, records)), self.scales) | {
+            "time_s": -np.array(ages) * self.scales.period_s
+        }
 
 
 class Stream:
@@ -111,12 +121,15 @@ class Stream:
     def __init__(self, board: Board, every: int, words: int = RECORD_WORDS) -> None:
         self.lost = 0
         self.status = board.status()
+        if board.session.version == 1:
+            words = 2 if words == messages.BRIEF else min(words, RECORD_1_WORDS)
         self._board, self._scales, self._every, self._words = board, board.scales, every, words
+        self._size = 8 if words == messages.BRIEF else 4 * words  # of a record, in bytes
         self._last_tick: int | None = None
         self._ask()
 
     def _ask(self) -> None:
-        batch = min(messages.CHUNK_WORDS // self._words, messages.BATCH_SPAN // self._every + 1)
+        batch = min(4 * messages.CHUNK_WORDS // self._size, messages.BATCH_SPAN // self._every + 1)
         self._board.session.request(messages.STREAM, struct.pack("<HBB", self._every, self._words, batch))
         self._asked_s = self._board.session.clock_s()
         self._quiet_ticks = 0
@@ -138,12 +151,12 @@ class Stream:
             self._keep_alive()
         if not session.telemetry:
             session.receive()
-        size, ticks, records = 4 * self._words, [], []
+        size, ticks, records = self._size, [], []
         while session.telemetry:
             frame, self._quiet_ticks = session.telemetry.popleft(), 0
             for number, at in enumerate(range(4, len(frame), size)):
                 ticks.append(self._unwrapped(int.from_bytes(frame[:4], "little") + number * self._every))
-                records.append(frame[at : at + size].ljust(4 * RECORD_WORDS, b"\0"))
+                records.append((from_brief if self._words == messages.BRIEF else whole)(frame[at : at + size]))
         return decode_records(b"".join(records), self._scales) | {"tick": np.array(ticks)} if ticks else None
 
     def _unwrapped(self, tick: int) -> int:

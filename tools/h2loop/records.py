@@ -1,13 +1,15 @@
 """The board's records, decoded into the columns of a trace."""
 
+import struct
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.fault import BLIND, LEARNED, UNCALIBRATED, WATCHING
+from controller.fault import BLIND, CURRENT_SENSOR, LEARNED, UNCALIBRATED, WATCHING
 from controller.readout import as_residual, beta_of
+from h2board.log import SOURCE_LIMITED, TESTING
 from h2board.stage import OFF, PAUSED, REGULATING, STARTING, WIDENING
 from h2loop.causes import is_trip
 from h2loop.image.loop import Scales
@@ -30,20 +32,40 @@ RECORD = np.dtype(
         ("latched_current", "<i2"),
         ("duty_count", "<u2"),
         ("enable_count", "<u2"),
+        ("stack", "<u2"),
+        ("notes", "<u2"),
     ]
 )
+TESTING_PHASE = 5  # on the wire it is a bit beside `regulating`, which is all that protocol 1 knows
 PHASES = {
     OFF: "off",
     PAUSED: "paused",
     STARTING: "starting",
     WIDENING: "starting",
     REGULATING: "regulating",
+    TESTING_PHASE: "testing",
 }
 WATCHES = {BLIND: "blind", WATCHING: "watching", UNCALIBRATED: "uncalibrated"}
 
 
 def state_name(phase: int, cause: int) -> str:
     return "tripped" if is_trip(cause) else "idle" if phase == OFF else "running"
+
+
+def diagnosis_of(flagged: NDArray[Any], part: NDArray[Any]) -> NDArray[np.uint8]:
+    """An index into DIAGNOSES."""
+    return np.where(flagged, CURRENT_SENSOR, part).astype(np.uint8)
+
+
+def whole(record: bytes) -> bytes:
+    """One that was cut short, or is from an older firmware."""
+    return record.ljust(RECORD.itemsize, b"\0")
+
+
+def from_brief(record: bytes) -> bytes:
+    """See h2board.log.copy_brief."""
+    packed = int.from_bytes(record[6:], "little")
+    return (record[:6] + bytes([packed & 7])).ljust(24, b"\0") + struct.pack("<HH", packed >> 4 << 3, packed & TESTING)
 
 
 def detector_columns(scales: Scales, supply_v: Floats, words: Columns) -> Columns:
@@ -61,21 +83,29 @@ def detector_columns(scales: Scales, supply_v: Floats, words: Columns) -> Column
 
 
 def decode_records(data: bytes, scales: Scales) -> Columns:
-    """`phase`, `watch` and `cause` stay numbers here; a trace spells them out."""
+    """`phase`, `watch`, `cause` and `diagnosis` stay numbers here; a trace spells them out."""
     record = np.frombuffer(data, RECORD)
     supply_v = record["supply"] * scales.step_v
     words = {name: record[name] * 2.0 for name in ("residual", "margin", "estimate")}  # halved to fit 16 bits
     words |= {name: record[name] for name in ("latched_current", "latched_drive")}
-    return detector_columns(scales, supply_v, words) | {
-        "reference_a": record["reference"] * scales.step_a,
-        "measured_a": record["current"] * scales.step_a,
-        "supply_v": supply_v,
-        "duty": record["duty"] / 65536,
-        "fault_detected": record["flags"] >> 5 & 1,
-        "phase": record["flags"] & 7,
-        "watch": record["flags"] >> 3 & 3,
-        "cause": record["cause"],
-    }
+    flagged = record["flags"] >> 5 & 1
+    third = {"stack_v": record["stack"] * scales.step_v} if scales.has_stack_sensor else {}
+    return (
+        detector_columns(scales, supply_v, words)
+        | third
+        | {
+            "diagnosis": diagnosis_of(flagged, record["notes"] & 7),
+            "source_limited": (record["notes"] & SOURCE_LIMITED > 0).astype(np.uint8),
+            "reference_a": record["reference"] * scales.step_a,
+            "measured_a": record["current"] * scales.step_a,
+            "supply_v": supply_v,
+            "duty": record["duty"] / 65536,
+            "fault_detected": flagged,
+            "phase": np.where(record["notes"] & TESTING, TESTING_PHASE, record["flags"] & 7),
+            "watch": record["flags"] >> 3 & 3,
+            "cause": record["cause"],
+        }
+    )
 
 
 def joined(blocks: Iterable[Columns]) -> Columns:

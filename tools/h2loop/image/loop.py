@@ -6,7 +6,7 @@ from pathlib import Path
 from controller import Settings, SettingsError
 from controller.api import configure
 from controller.settings import require
-from h2board.image import IMAGE_WORDS, pack_image, unpack_image
+from h2board.image import image_words, pack_image, unpack_image
 from h2board.memory import BoardMemory
 from h2board.protection import NO_LIMIT
 from h2loop.errors import InputError
@@ -53,6 +53,7 @@ class Scales:
     max_setpoint_a: float
     hydrogen_mol_per_c: float
     detector: int
+    has_stack_sensor: bool
 
     @classmethod
     def of(cls, mem: BoardMemory) -> "Scales":
@@ -66,6 +67,7 @@ class Scales:
             mem.limits.max_setpoint_q15 * step_a,
             mem.units.hydrogen_100pmol_per_c * 1e-10,
             mem.detection.detector,
+            mem.sensors.stack_gain != 0,
         )
 
 
@@ -146,8 +148,8 @@ def build_memory(
 
 def image_of(mem: BoardMemory) -> bytes:
     """The settings, as they are sent to a board and stored on it."""
-    image = bytearray(4 * IMAGE_WORDS)
-    pack_image(mem, 0, image, 0, IMAGE_WORDS)
+    image = bytearray(4 * image_words(mem))
+    pack_image(mem, 0, image, 0, image_words(mem))
     return bytes(image)
 
 

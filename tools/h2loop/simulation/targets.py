@@ -70,4 +70,4 @@ class OverSerial:
     def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
         record = self._session.request(messages.SAMPLE, struct.pack("<3H", current_count, supply_count, setpoint_q15))
         self.records += record
-        return int.from_bytes(record[-4:], "little")
+        return int.from_bytes(record[20:24], "little")

@@ -50,7 +50,8 @@ class Session:
         self._sequence = 0
         self._retry_s = RETRY_S
         greeting = self.request(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
-        if tuple(greeting[:2]) != (messages.PROTOCOL_VERSION, IMAGE_VERSION):
+        self.version = greeting[0]  # an older firmware must still be watched and stopped
+        if tuple(greeting[:2]) not in ((1, 1), (messages.PROTOCOL_VERSION, IMAGE_VERSION)):
             raise BoardError(f"{name}: the firmware is of another version than this h2loop; run `h2loop flash`")
         self.platform = greeting[2:].decode(errors="replace")
         self.telemetry.clear()

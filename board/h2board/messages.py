@@ -16,6 +16,7 @@ CLEAR = 0x43  # C
 HISTORY = 0x59  # Y
 STREAM = 0x4D  # M
 SURVEY = 0x50  # P
+KEEP = 0x4B  # K
 REPLY = 0x20
 TELEMETRY = 0x74  # t
 REFUSED = 0x78  # x, with one of:

@@ -16,6 +16,7 @@ from h2board.messages import (
     HELLO,
     HISTORY,
     IS_RUNNING,
+    KEEP,
     LOAD,
     MESSAGE_MAX,
     NO_SESSION,
@@ -67,7 +68,7 @@ class Server:
         # A repeated request gets the same reply again, and is not carried out twice.
         if u16_at(self._inbox, 0) != self._answered or self._inbox[0] == HELLO:
             self._answered = u16_at(self._inbox, 0)
-            self._reply(self._answer(self._inbox[0], length))
+            self._reply(self._answer(self._inbox[0], length, now_ms))
         self._write(self._reply_frame, self._reply_length)
 
     def stream(self, now_ms: int) -> bool:
@@ -87,7 +88,7 @@ class Server:
             length = 3
         self._reply_length = encode(self._reply_frame, message, length)
 
-    def _answer(self, kind: int, length: int) -> int:
+    def _answer(self, kind: int, length: int, now_ms: int) -> int:
         """Fills the message from byte 2. Returns its length, or a reason for refusing, negated."""
         if kind == HELLO:
             return self._greet(self._inbox[2] if length > 2 else 1)
@@ -102,12 +103,18 @@ class Server:
             self._hil = HilSession(self._record_words)
         if kind in (SAMPLE, LOAD, BEGIN):
             return self._answer_hil(kind, length)
+        if kind == KEEP and self._version > 1:
+            self._supervisor.renew(now_ms)
+            return self._status()
         if kind == STATUS:
             return self._status()
         if kind not in (START, SET, CLEAR, SURVEY, DESCRIBE, HISTORY, STREAM):
             return -UNKNOWN_REQUEST
         if self._supervisor.driver is None:
             return -NOT_CONFIGURED
+        if kind == START and (length == 2 or (length == 4 and self._version > 1)):
+            self._hil = None
+            return -self._supervisor.start(u16_at(self._inbox, 2) if length == 4 else 0, now_ms) or 2
         if length != (2 if kind in (START, CLEAR, SURVEY) else 6 if kind == STREAM else 4):
             return -BAD_ARGUMENT
         return self._answer_bench(kind, u16_at(self._inbox, 2))
@@ -117,6 +124,8 @@ class Server:
         self._record_words = RECORD_WORDS if version > 1 else RECORD_1_WORDS
         self._hil = None
         self._telemetry.request(0, 0, 0)
+        if self._supervisor.mem.stage.phase == OFF:
+            self._supervisor.mem.stage.survey = 0  # it was the last host's wish
         driver = self._supervisor.driver
         text = f"{sys.implementation.name} {sys.platform} {driver.timer_kind if driver else 'none'}".encode()
         struct.pack_into("<BB", self._message, 2, self._version, IMAGE_VERSION if version > 1 else 1)
@@ -139,9 +148,6 @@ class Server:
 
     def _answer_bench(self, kind: int, argument: int) -> int:
         mem = self._supervisor.mem
-        if kind == START:
-            self._hil = None
-            return -self._supervisor.start() or 2
         if kind == CLEAR:
             self._supervisor.clear()
             return 2

@@ -22,6 +22,7 @@ class Supervisor:
         self.driver: Driver | None = None
         self._armed = False
         self._seen_ticks = self._seen_ms = 0
+        self._lease_ms = self._renewed_ms = 0  # of a run that a host program owns
         mem.stage.cause = UNSUPPORTED if make_driver is None else load_settings(mem)
         if make_driver is None or mem.stage.cause:
             return
@@ -41,11 +42,14 @@ class Supervisor:
         if self.mem.starting.at_power_up:
             self.start()
 
-    def start(self) -> int:
-        """Returns 0, or the reason for refusing."""
+    def start(self, lease_ms: int = 0, now_ms: int = 0) -> int:
+        """Returns 0, or the reason for refusing. With a lease, the run ends unless it is renewed that often."""
         mem = self.mem
         if self.driver is None:
             return NOT_CONFIGURED
+        if mem.stage.survey and not lease_ms:  # a run without a detector is never left to itself
+            self.stop()
+        self._lease_ms, self._renewed_ms = lease_ms, now_ms
         if mem.stage.phase == OFF:
             if mem.stage.cause:
                 return IS_TRIPPED
@@ -74,6 +78,9 @@ class Supervisor:
     def host_spoke(self) -> None:
         self.mem.clock.lease = self.mem.timing.lease_ticks
 
+    def renew(self, now_ms: int) -> None:
+        self._renewed_ms = now_ms
+
     def watch(self, now_ms: int) -> None:
         """Call this every few milliseconds."""
         mem = self.mem
@@ -84,6 +91,8 @@ class Supervisor:
             self._seen_ms = now_ms
         elif self._armed and (now_ms - self._seen_ms) & WRAP > STOPPED_TIMER_MS + mem.timing.period_us // 500:
             trip(mem, TIMER_STOPPED)
+        if self._lease_ms and mem.stage.phase != OFF and (now_ms - self._renewed_ms) & WRAP > self._lease_ms:
+            trip(mem, HOST_GONE)
         if self._armed and mem.stage.phase == OFF:
             self.stop()
         if self.driver is not None and self.driver.ctrl_c:

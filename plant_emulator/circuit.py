@@ -1,4 +1,4 @@
-"""The averaged state-space model of the stacked interleaved buck converter and its load."""
+"""The averaged state-space model of the converter and its load: a stacked interleaved buck, or one leg."""
 
 from dataclasses import dataclass
 
@@ -25,6 +25,7 @@ class Converter:
     sensor_filter_hz: float  # 0 for none
     dead_duty: float = 0.0  # dead time times switching frequency
     diode_v: float = 0.7
+    legs: int = 2  # 1 is a plain buck, with no L_s and no C_s
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,14 @@ class Circuit:
         for at, (ohm, farad) in enumerate(load.cells, CELLS):
             a[at] = (current - state[at] / ohm) / farad
         b = np.column_stack([state[I_P] / converter.lp_h, state[I_S] / converter.ls_h])
+        if converter.legs == 1:
+            a[[I_S, V_CS]], b[I_S] = 0, 0
         return cls(a, b, current, state[SENSED] if converter.sensor_filter_hz else current)
 
-    def discretised(self, step_s: float, blocked: tuple[int, ...] = ()) -> tuple[Floats, Floats]:
-        """The exact zero-order hold, which a system this stiff needs. Blocked legs carry nothing."""
+    def discretised(self, step_s: float) -> tuple[Floats, Floats]:
+        """The exact zero-order hold, which a system this stiff needs."""
         size = len(self.a)
         joint = np.zeros((size + 2, size + 2))
         joint[:size] = np.hstack([self.a, self.b])
-        joint[blocked, :] = 0
         joint = expm(joint * step_s)
-        joint[blocked, :] = 0
         return joint[:size, :size], joint[:size, size:]

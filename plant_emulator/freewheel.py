@@ -5,57 +5,61 @@ upper one if it is negative. A leg's mean voltage is then anywhere between two b
 current flows while the voltage that the leg works against lies between them.
 """
 
-from math import ceil
+from math import inf
 
-import numpy as np
+from plant_emulator.circuit import I_P, I_S, V_CS, V_STACK
+from plant_emulator.kernel import kernel
+from plant_emulator.models import AT_REST, FREEWHEEL, P_BLOCKED, S_BLOCKED, SUBSTEPS
+from plant_emulator.state import State
+from plant_emulator.step import attempt, take
+from plant_emulator.supply import level_at
 
-from plant_emulator.circuit import I_P, I_S, V_CS, V_STACK, Circuit, Converter
-from plant_emulator.profile import Floats
 
-SUBSTEP_MAX_S = 25e-6  # a sixteenth of the period of L_s with C_s
-LEGS = (I_P, I_S)
+@kernel
+def substep_level(p: State, substep: int) -> float:
+    return level_at(p, (p.first + p.at) * p.period_s + (substep + 0.5) / SUBSTEPS * p.period_s)
 
 
-class Freewheel:
-    def __init__(self, converter: Converter, circuit: Circuit, period_s: float) -> None:
-        self._converter = converter
-        self._substeps = ceil(period_s / SUBSTEP_MAX_S)
-        self._models: dict[tuple[int, ...], tuple[Floats, Floats]] = {
-            blocked: circuit.discretised(period_s / self._substeps, blocked) for blocked in ((), (I_P,), (I_S,), LEGS)
-        }
-        self._at_rest, _ = circuit.discretised(period_s, LEGS)
+@kernel
+def flow(p: State, leg: int, high: float, off: float, level: float) -> int:
+    """The direction of a leg's current, or 0. Its high switch is on for `high` of the period, and neither for `off`."""
+    if leg >= p.legs:
+        return 0
+    supply_v = p.supply_v if p.input_f > 0 else level
+    against_v = p.x[V_STACK] + (p.x[V_CS] if leg == I_S else 0.0)
+    if p.x[leg] > 0 or (p.x[leg] == 0 and high * supply_v - off * p.diode_v > against_v):
+        return 1
+    if p.x[leg] < 0 or high * supply_v + off * (supply_v + p.diode_v) < against_v:
+        return -1
+    return 0
 
-    def advance(self, x: Floats, duty: float, enable: float, supply_v: Floats) -> Floats:
-        """`enable` is the share of the period with the gates enabled; it includes the duty pulse."""
-        ends_v = (float(supply_v.min()), float(supply_v.max()))
-        if not any(self._conducting(x, duty, enable, volts) for volts in ends_v):
-            return self._at_rest @ x
-        for substep in range(self._substeps):
-            volts = float(supply_v[substep * len(supply_v) // self._substeps])
-            x = self._substep(x, self._conducting(x, duty, enable, volts))
-        return x
 
-    def _conducting(self, x: Floats, duty: float, enable: float, supply_v: float) -> dict[int, tuple[float, int]]:
-        """The mean voltage and the direction of each leg that carries current."""
-        off, diode_v = 1 - enable, self._converter.diode_v
-        high_side = (max(duty - self._converter.dead_duty, 0), enable - duty)
-        against_v = (x[V_STACK], x[V_STACK] + x[V_CS])
-        legs = {}
-        for leg in LEGS:
-            forward_v = high_side[leg] * supply_v - off * diode_v
-            reverse_v = high_side[leg] * supply_v + off * (supply_v + diode_v)
-            if x[leg] > 0 or (x[leg] == 0 and forward_v > against_v[leg]):
-                legs[leg] = (forward_v, 1)
-            elif x[leg] < 0 or reverse_v < against_v[leg]:
-                legs[leg] = (reverse_v, -1)
-        return legs
-
-    def _substep(self, x: Floats, legs: dict[int, tuple[float, int]]) -> Floats:
-        blocked = tuple(leg for leg in LEGS if leg not in legs)
-        a, b = self._models[blocked]
-        start = x.copy()
-        start[list(blocked)] = 0
-        after = a @ start + b @ np.array([legs[leg][0] if leg in legs else 0.0 for leg in LEGS])
-        # A diode stops a current at zero: take the substep again without the legs that got there.
-        still = {leg: flow for leg, flow in legs.items() if after[leg] * flow[1] > 0}
-        return after if len(still) == len(legs) else self._substep(x, still)
+@kernel
+def freewheel(p: State, duty: float, enable: float) -> None:
+    """One sample. `enable` is the share of the period with the gates enabled; it includes the duty pulse."""
+    p_high, s_high, off = max(duty - p.dead_duty, 0.0), enable - duty, 1 - enable
+    lowest, highest = inf, -inf
+    for substep in range(SUBSTEPS):
+        level = substep_level(p, substep)
+        lowest, highest = min(lowest, level), max(highest, level)
+    conducts = False
+    for level in (lowest, highest):
+        conducts = conducts or flow(p, I_P, p_high, off, level) != 0 or flow(p, I_S, s_high, off, level) != 0
+    if not conducts and attempt(p, AT_REST, p.period_s, (lowest + highest) / 2, 0.0):
+        take(p)
+        return
+    for number in range(p.freewheel_steps):
+        level = substep_level(p, number * SUBSTEPS // p.freewheel_steps)
+        p_flow, s_flow = flow(p, I_P, p_high, off, level), flow(p, I_S, s_high, off, level)
+        while True:
+            p.p_share, p.p_drop_v = p_high + off * (p_flow < 0), -p_flow * off * p.diode_v
+            p.s_share, p.s_drop_v = s_high + off * (s_flow < 0), -s_flow * off * p.diode_v
+            step = FREEWHEEL + P_BLOCKED * (p_flow == 0) + S_BLOCKED * (s_flow == 0)
+            attempt(p, step, p.period_s / p.freewheel_steps, level, 0.0)
+            # A diode stops a current at zero: take the step again without the legs that got there.
+            p_still = p_flow if p.y[I_P] * p_flow > 0 else 0
+            s_still = s_flow if p.y[I_S] * s_flow > 0 else 0
+            if p_still == p_flow and s_still == s_flow:
+                break
+            p_flow, s_flow = p_still, s_still
+        take(p)

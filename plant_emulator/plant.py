@@ -1,19 +1,27 @@
 """The whole plant as a board sees it: PWM counts in, ADC counts out."""
 
 from dataclasses import dataclass, field
+from math import expm1
 
 import numpy as np
 
-from plant_emulator.circuit import CELLS, I_P, LAGGED, SOURCE, V_STACK, Circuit, Converter
-from plant_emulator.freewheel import Freewheel
-from plant_emulator.impedance import Impedance
-from plant_emulator.profile import Floats, Profile
-from plant_emulator.sensors import Channel, Fault, Sensors
+from plant_emulator.adc import Adc
+from plant_emulator.circuit import CELLS, V_STACK, Converter
+from plant_emulator.conditions import Ageing, BubbleGrowth, Bubbles, pressure_v
+from plant_emulator.damage import STACK_FAULT_OHM as STACK_FAULT_OHM
+from plant_emulator.damage import Damage, Stage
+from plant_emulator.kernel import CPYTHON, Engine
+from plant_emulator.models import INPUTS, ROWS_AT_ONCE, models_of
+from plant_emulator.profile import Profile
+from plant_emulator.sample import advance
+from plant_emulator.sensors import Channel, Fault, Sensors, sense
 from plant_emulator.stack import Stack
+from plant_emulator.state import BLOCK, State
+from plant_emulator.supply import Source, connect_supply
 
-BLOCK = 512  # samples prepared at once
-SUPPLY_SUBSTEPS = 8  # the supply changes this often within a sample
-STACK_FAULT_OHM = {"short": 0.005, "open": 1e4}
+
+def _zero() -> Profile:
+    return Profile.of([[0, 0]])
 
 
 @dataclass(frozen=True)
@@ -26,115 +34,142 @@ class PlantSetup:
     period_s: float
     pwm_steps: int
     delay_samples: int = 1
-    warming: Profile = field(default_factory=lambda: Profile.of([[0, 0]]))
-    precharge_a: float = 0.0  # the RC cells start as this current would have left them
+    warming: Profile = field(default_factory=_zero)
+    precharge_a: float = 0.0  # the stack starts as charged as this current would have left it
     faults: tuple[Fault, ...] = ()
     seed: int = 0
-
-
-class _Stepper:
-    """One sample of one circuit with the gates enabled, as a single matrix product.
-
-    The vector is [x, stack current, sensed current, duty, 1]. The supply is known in advance, so
-    its effect on the last two columns is worked out for a block of samples at once.
-    """
-
-    def __init__(self, converter: Converter, load: Impedance, period_s: float) -> None:
-        circuit = Circuit.of(converter, load)
-        self.freewheel = Freewheel(converter, circuit, period_s)
-        size = len(circuit.a)
-        self.outputs = np.vstack([np.eye(size), circuit.current, circuit.sensed, np.zeros((2, size))])
-        a, b = circuit.discretised(period_s / SUPPLY_SUBSTEPS)
-        responses = np.array([self.outputs @ np.linalg.matrix_power(a, n) @ b for n in range(SUPPLY_SUBSTEPS)])[::-1]
-        # Leg p gives V u and leg s, in antiphase, V (1 - u).
-        self._per_duty, self._constant = responses[:, :, 0] - responses[:, :, 1], responses[:, :, 1]
-        self._block = np.zeros((BLOCK, size + 4, size + 4))
-        self._block[:, :, :size] = self.outputs @ np.linalg.matrix_power(a, SUPPLY_SUBSTEPS)
-        self.matrices = list(self._block)
-
-    def prepare(self, supply_v: Floats) -> None:
-        self._block[:, :, -2] = supply_v @ self._per_duty
-        self._block[:, :, -1] = supply_v @ self._constant
-        self._block[:, -1, -1] = 1
+    stack_sensor: Channel | None = None
+    adc: Adc = field(default_factory=Adc)
+    source: Source | None = None  # without one, the supply is stiff
+    pressure_bar: Profile = field(default_factory=_zero)
+    ageing: Ageing = field(default_factory=Ageing)
+    bubbles: Bubbles | None = None
 
 
 class Plant:
-    """Call `sense`, then `advance`, once for each sample."""
+    """Call `sense`, then `advance`, once for each sample.
 
-    def __init__(self, setup: PlantSetup) -> None:
-        self.setup = setup
-        self.sensors = Sensors(setup.current_sensor, setup.supply_sensor, setup.faults, setup.seed)
-        healthy = setup.stack.impedance
-        self._stack_faults = [fault for fault in setup.faults if fault.kind in STACK_FAULT_OHM]
-        # A failed stack is a plain resistor: its cells are made too small to matter.
-        loads = [healthy] + [
-            Impedance(STACK_FAULT_OHM[fault.kind], ((1e-9, 1e3),) * len(healthy.cells)) for fault in self._stack_faults
-        ]
-        self._steppers = [_Stepper(setup.converter, load, setup.period_s) for load in loads]
-        x = np.zeros(CELLS + len(healthy.cells))
-        x[CELLS:] = [ohm * setup.precharge_a for ohm, _ in healthy.cells]
-        x[SOURCE] = setup.stack.source_v(0, float(setup.warming.linear(np.zeros(1))[0]))
-        x[V_STACK] = x[SOURCE] + x[CELLS:].sum()
-        self._vector = self._steppers[0].outputs @ x
-        self._vector[-1] = 1
-        self._values: list[float] = self._vector.tolist()
-        self._pending = (0, 0)
-        self._first = self._at = 0
-        self._prepare()
+    A kernel may instead run those two on `state`, for up to `room` samples, and then call `catch_up`.
+    """
+
+    def __init__(self, setup: PlantSetup, engine: Engine = CPYTHON) -> None:
+        self.setup, self._engine = setup, engine
+        self.state = p = engine.record(State)
+        self._sense, self._advance = engine.function(sense), engine.function(advance)
+        converter, stack = setup.converter, setup.stack
+        p.period_s, p.pwm_steps, p.delay_samples = setup.period_s, setup.pwm_steps, setup.delay_samples
+        p.dead_duty, p.diode_v, p.legs, p.cs_f = converter.dead_duty, converter.diode_v, converter.legs, converter.cs_f
+        p.sensor_filtered = converter.sensor_filter_hz > 0
+        p.curve_v = engine.buffer(np.array(stack.source_table_v, float))
+        p.curve_points, p.curve_step_a = len(stack.source_table_v), stack.table_step_a
+        connect_supply(p, engine, setup.supply, setup.source)
+
+        self._shift_v, self._shift_ohm, self._bubbles_v = slow = np.zeros((3, BLOCK))
+        p.shift_v, p.shift_ohm, p.bubbles_due_v = map(engine.buffer, slow)
+        self._pressure_v = pressure_v(setup.pressure_bar)
+        self._bubbles = None
+        if setup.bubbles is not None:
+            self._bubbles = BubbleGrowth(setup.bubbles, stack.cells, np.random.default_rng([setup.seed, 1]))
+            p.bubbles_follow = -expm1(-setup.period_s / setup.bubbles.drop_s)
+        self._offsets = np.arange(BLOCK, dtype=float)
+        self._stage: Stage | None = None
+        self._prepare_stack()
+        self._charge()
+        self._enter_stage()
+
+        channels = [setup.current_sensor, setup.supply_sensor, *filter(None, [setup.stack_sensor])]
+        self._sensors = Sensors(p, engine, channels, setup.adc, setup.faults, setup.seed)
+        self._sensors.prepare(self._times_s)
 
     @property
     def current_a(self) -> float:
         """The true current."""
-        return self._values[-4]
+        return self.state.current_a
 
     @property
     def supply_v(self) -> float:
-        """The true supply."""
-        return self._supply_at_samples_v[self._at]
+        """The true supply, at the converter."""
+        return self.state.supply_v
 
-    def sense(self) -> tuple[int, int]:
-        """The ADC counts of current and supply."""
-        return self.sensors.read(self._at, self._values[-3])
+    @property
+    def stack_v(self) -> float:
+        """The true voltage of the stack, with its contacts."""
+        return self.state.x[V_STACK]
+
+    @property
+    def fault_a(self) -> float:
+        """What faults added to the latest reading of the current."""
+        return self.state.fault_a
+
+    def sense(self) -> tuple[int, ...]:
+        """The ADC counts of the current and the supply, and of the stack's voltage if it has a sensor."""
+        p = self.state
+        self._sense(p)
+        return (p.current_count, p.supply_count, p.stack_count)[: p.channels]
 
     def advance(self, duty_count: int, enable_count: int) -> None:
         """Both run from 0 to `pwm_steps`. An `enable_count` of 0 is gates off."""
-        setup, at, vector = self.setup, self._at, self._vector
-        if setup.delay_samples:
-            (duty_count, enable_count), self._pending = self._pending, (duty_count, enable_count)
-        failed = self._failed[at]
-        stepper = self._steppers[failed]
-        vector[SOURCE] = 0 if failed else setup.stack.source_v(self._values[LAGGED], self._warming_k[at])
-        duty = duty_count / setup.pwm_steps
-        if enable_count >= setup.pwm_steps:
-            # In the dead time a forward current takes the lower diode, a reverse one the upper.
-            duty -= setup.converter.dead_duty if self._values[I_P] > 0 else -setup.converter.dead_duty
-            vector[-2] = duty if duty > 0 else 0
-            vector = stepper.matrices[at].dot(vector)
-        else:
-            enable = enable_count / setup.pwm_steps
-            vector = stepper.outputs @ stepper.freewheel.advance(
-                vector[:-4], min(duty, enable), enable, self._supply_v[at]
-            )
-            vector[-1] = 1
-        self._vector = vector
-        self._values = vector.tolist()
-        self._at = at + 1
-        if self._at == BLOCK:
-            self._first, self._at = self._first + BLOCK, 0
-            self._prepare()
+        self._advance(self.state, duty_count, enable_count)
+        if self.state.at == self._until:
+            self.catch_up()
 
-    def _prepare(self) -> None:
-        setup = self.setup
-        times_s = np.arange(self._first, self._first + BLOCK) * setup.period_s
-        within_s = (np.arange(SUPPLY_SUBSTEPS) + 0.5) / SUPPLY_SUBSTEPS * setup.period_s
-        self._supply_v = setup.supply.linear(times_s[:, None] + within_s)
-        at_samples_v = setup.supply.linear(times_s)
-        self._supply_at_samples_v: list[float] = at_samples_v.tolist()
-        self.sensors.prepare(times_s, at_samples_v)
-        self._warming_k: list[float] = setup.warming.linear(times_s).tolist()
-        failed = np.zeros(BLOCK, dtype=int)
-        for number, fault in enumerate(self._stack_faults, 1):
-            failed[fault.active(times_s)] = number
-        self._failed: list[int] = failed.tolist()
-        for number in set(self._failed):
-            self._steppers[number].prepare(self._supply_v)
+    @property
+    def room(self) -> int:
+        return self._until - self.state.at
+
+    def catch_up(self) -> None:
+        p = self.state
+        if p.at == BLOCK:
+            p.first, p.at = p.first + BLOCK, 0
+            self._prepare_stack()
+            self._sensors.prepare(self._times_s)
+            self._enter_stage()
+        elif p.at == self._until:
+            self._enter_stage()
+
+    def _prepare_stack(self) -> None:
+        setup, stack = self.setup, self.setup.stack
+        self._times_s = times_s = (self._offsets + self.state.first) * setup.period_s
+        warming_k = setup.warming.linear_over(times_s)
+        cell_v = self._pressure_v.linear_over(times_s) + setup.ageing.cell_v(times_s)
+        self._shift_v[:] = warming_k * stack.source_v_per_k + stack.cells * cell_v
+        self._shift_ohm[:] = warming_k * stack.ohm_per_k
+        if self._bubbles is not None:
+            self._bubbles_v[:] = self._bubbles.stack_v(times_s)
+        self._stages = [(BLOCK, Stage())]
+        if faults := [fault for fault in setup.faults if fault.part == "stack" and fault.touches(times_s)]:
+            damage = Damage.of(stack, faults, times_s)
+            self._shift_ohm[:] = self._shift_ohm * damage.live_share + damage.contact_rest_ohm
+            self._stages = damage.stages()
+
+    def _charge(self) -> None:
+        """At rest, with no current. A stack that has failed at power-up has only its live cells' voltage."""
+        p, stack, current_a = self.state, self.setup.stack, self.setup.precharge_a
+        cells_v = [ohm * current_a for ohm, _ in stack.impedance.cells]
+        if stack.kinetics is not None:
+            p.overpotential_v = stack.kinetics.overpotential_v(current_a)
+            cells_v.insert(0, p.overpotential_v)
+        p.states = CELLS + len(cells_v)
+        x, y = np.zeros((2, p.states + INPUTS + ROWS_AT_ONCE))
+        x[CELLS : p.states] = cells_v
+        x[V_STACK] = (stack.source_table_v[0] + self._shift_v[0] + sum(cells_v)) * (self._stages[0][1].live_share or 1)
+        p.x, p.y, p.live_share = self._engine.buffer(x), self._engine.buffer(y), 1.0
+
+    def _enter_stage(self) -> None:
+        p, setup = self.state, self.setup
+        self._until, stage = self._stages.pop(0)
+        if stage == self._stage:
+            return
+        self._stage = stage
+        load, kinetics = stage.load(setup.stack)
+        models = models_of(setup.converter, load, kinetics, setup.period_s)
+        p.models, p.band_ohm = self._engine.buffer(models.matrices), self._engine.buffer(models.band_ohm)
+        p.bands, p.rows = len(models.matrices), models.matrices.shape[-1]
+        p.fine_steps, p.freewheel_steps = models.fine_steps, models.freewheel_steps
+        p.tafel_v, p.exchange_a = (kinetics.tafel_v, kinetics.exchange_a) if kinetics else (0.0, 0.0)
+        # Cells that short take their charge with them.
+        kept = min(stage.live_share / p.live_share, 1) if p.live_share else 0.0
+        p.overpotential_v = p.next_overpotential_v = p.overpotential_v * kept
+        for cell in range(CELLS, p.states if stage.live_share else CELLS):
+            p.x[cell] *= kept
+        p.live_share = stage.live_share

@@ -28,3 +28,13 @@ class Profile:
     def held(self, times_s: Floats) -> Floats:
         # The nanosecond keeps a step on the sample that it names, whatever the rounding.
         return self.values[np.maximum(np.searchsorted(self.times_s, times_s + 1e-9) - 1, 0)]
+
+    def held_over(self, times_s: Floats) -> Floats:
+        """The same as `held` for rising times, and far quicker for many."""
+        first, last = np.maximum(np.searchsorted(self.times_s, times_s[[0, -1]] + 1e-9) - 1, 0)
+        edges = np.searchsorted(times_s + 1e-9, self.times_s[first + 1 : last + 1], "right")
+        return np.repeat(self.values[first : last + 1], np.diff(edges, prepend=0, append=len(times_s)))
+
+    def linear_over(self, times_s: Floats) -> Floats | float:
+        """The same as `linear` for rising times, but one number once the last point has passed."""
+        return float(self.values[-1]) if times_s[0] >= self.times_s[-1] else self.linear(times_s)

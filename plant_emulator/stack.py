@@ -1,16 +1,38 @@
 """The stack: an impedance in series with a source that gives it its polarization curve."""
 
 from dataclasses import dataclass, field
+from math import asinh, hypot
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from plant_emulator.impedance import Impedance
+from plant_emulator.kernel import Reals, kernel
 from plant_emulator.profile import Floats
 
 KNEE_LAG_S = 0.005  # the double layer keeps the activation voltage from following at once
 TABLE_SIZE = 4096
 SAME_POINT = 0.02  # measured points closer than this share of their current are averaged
+
+
+@dataclass(frozen=True)
+class Kinetics:
+    """Butler-Volmer, of the whole stack: double_layer_f dv/dt = i - 2 exchange_a sinh(v / tafel_v)."""
+
+    tafel_v: float
+    exchange_a: float
+    double_layer_f: float
+
+    def overpotential_v(self, current_a: float) -> float:
+        return self.tafel_v * asinh(current_a / (2 * self.exchange_a))
+
+    def linearised(self, rest: Impedance, current_a: float) -> Impedance:
+        """About a current, the kinetics are one more RC cell, which goes first."""
+        ohm = self.tafel_v / hypot(current_a, 2 * self.exchange_a)
+        return Impedance(rest.series_ohm, ((ohm, self.double_layer_f), *rest.cells))
+
+    def scaled(self, factor: float) -> "Kinetics":
+        return Kinetics(self.tafel_v * factor, self.exchange_a, self.double_layer_f / factor)
 
 
 @dataclass(frozen=True)
@@ -20,19 +42,28 @@ class Stack:
     table_step_a: float = 1.0
     source_v_per_k: float = 0.0
     ohm_per_k: float = 0.0
+    kinetics: Kinetics | None = None
+    cells: int = 1
 
     def source_v(self, current_a: float, warming_k: float) -> float:
-        """The voltage that the impedance does not account for. Flat beyond the table's ends."""
+        """The voltage that the impedance and the kinetics do not account for."""
         table = self.source_table_v
-        position = current_a / self.table_step_a
-        if position <= 0:
-            volts = table[0]
-        elif position >= len(table) - 1:
-            volts = table[-1]
-        else:
-            at = int(position)
-            volts = table[at] + (table[at + 1] - table[at]) * (position - at)
+        volts = look_up(table, len(table), current_a / self.table_step_a)
         return volts + warming_k * (self.source_v_per_k + self.ohm_per_k * current_a)
+
+    def linearised(self, current_a: float) -> Impedance:
+        return self.kinetics.linearised(self.impedance, current_a) if self.kinetics else self.impedance
+
+
+@kernel
+def look_up(table: Reals, points: int, position: float) -> float:
+    """Linear between the points, and flat beyond the ends."""
+    if not position > 0:
+        return table[0]
+    if position >= points - 1:
+        return table[points - 1]
+    at = int(position)
+    return table[at] + (table[at + 1] - table[at]) * (position - at)
 
 
 def default_polarization(reversible: float = 1, activation: float = 1, ohmic: float = 1) -> Floats:
@@ -87,4 +118,5 @@ def polarized_stack(
         float(grid_a[1]),
         cells * cell_v_per_k,
         ohmic_ohm * resistance_per_k,
+        cells=cells,
     )

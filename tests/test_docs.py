@@ -48,6 +48,11 @@ def test_the_example_scenario_passes(h2loop):
     assert (status, "PASSED" in text) == (0, True)
 
 
+def test_the_emulators_example_runs(h2loop):
+    Path("s.toml").write_text(blocks("emulator.md", "toml")[0])
+    assert h2loop("sim", "s.toml")[0] == 0
+
+
 def test_the_library_example_prints_what_it_says(capsys):
     exec(blocks("library.md", "python")[0], {})
     assert capsys.readouterr().out == "10.0 A\n"
@@ -62,7 +67,7 @@ def test_the_settings_page_has_every_key_with_its_default():
     def value(cell):
         return tomllib.loads(f"x = {cell.strip('`')}")["x"] if cell.startswith("`") else cell or None
 
-    rows = re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", text_of("settings.md"))
+    rows = re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", text_of("settings.md") + text_of("emulator.md"))
     assert {(key, value(cell)) for key, cell in rows} == {*fields(Scenario), *fields(Bench)}
 
 

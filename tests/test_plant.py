@@ -7,7 +7,8 @@ import pytest
 from scipy import signal
 
 from h2loop.files.sections import Loop
-from h2loop.simulation.setup import converter_of, plant_of
+from h2loop.simulation.compiler import best_engine
+from h2loop.simulation.setup import converter_of, plant_in_service
 from plant_emulator.circuit import Circuit
 from plant_emulator.hydrogen import hydrogen_mol_per_coulomb
 from plant_emulator.impedance import PAPER_IMPEDANCE
@@ -24,9 +25,10 @@ G = (
 STEPS = 3125
 
 
-def plant(supply=((0, 40),), faults=(), seed=0, period_s=0.001, **values):
-    loop = Loop(plant=values, controller={"sample_period_s": period_s})
-    return Plant(replace(plant_of(loop, HERE, Profile.of(supply)), faults=tuple(faults), seed=seed))
+def plant(supply=((0, 40),), faults=(), seed=0, period_s=0.001, sensors=None, source=None, **values):
+    loop = Loop(plant=values, controller={"sample_period_s": period_s}, sensors=sensors or {})
+    setup = replace(plant_in_service(loop, HERE, Profile.of(supply)), faults=tuple(faults), seed=seed, source=source)
+    return Plant(setup, best_engine())
 
 
 def hold(emulated, duty, samples, enable=1):

@@ -109,7 +109,7 @@ class _Recorder(InProcess):
         current_q15 = linked("h2board.readings", "current_of")(mem, current_count)
         self._steps.offer(controller_part(mem), current_q15, linked("h2board.readings", "supply_of")(mem, supply_count))
 
-    def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
+    def sample(self, current_count: int, supply_count: int, setpoint_q15: int, *stack_count: int) -> int:
         mem, rng = self._mem, self._rng
         mem[AT.stage.target_q15] = setpoint_q15
         self._ticks.offer(mem, current_count, supply_count)
@@ -122,7 +122,7 @@ class _Recorder(InProcess):
                     mem[AT.virtual.jolt_q15], mem[AT.model.jolt_gain_q10] = JOLT_MAX_Q15, 16383
                 self._ticks.offer(mem, *wild)
                 self._offer_step(mem, *wild)
-        return super().sample(current_count, supply_count, setpoint_q15)
+        return super().sample(current_count, supply_count, setpoint_q15, *stack_count)
 
 
 @cache

@@ -21,6 +21,7 @@ from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.console import markdown_table
 from h2loop.files.plant import PlantSection
 from h2loop.files.sections import Loop
+from h2loop.simulation.compiler import best_engine
 from h2loop.simulation.setup import plant_of
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Floats, Profile
@@ -77,7 +78,7 @@ def adrc_law(b0: float, w_cl: float) -> Law:
 def errors_a(law: Law, loop: Loop, samples: int, gain: float = 1) -> Floats:
     """10 A, a step to 15 A, a sag from 55 to 25 V in 100 ms, and then a sensor that reads 2 A too much."""
     setup = plant_of(loop, HERE, Profile.of([[SAG_AT * PERIOD_S, 55], [SAG_AT * PERIOD_S + 0.1, 25]]))
-    plant = Plant(replace(setup, faults=(Fault("bias", FAULT_AT * PERIOD_S, amount=2),)))
+    plant = Plant(replace(setup, faults=(Fault("bias", FAULT_AT * PERIOD_S, amount=2),)), best_engine())
     sensors, errors = (setup.current_sensor, setup.supply_sensor), []
     for sample in range(samples):
         current_a, supply_v = (s.zero + s.per_count * n for s, n in zip(sensors, plant.sense(), strict=True))

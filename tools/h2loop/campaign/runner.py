@@ -19,7 +19,7 @@ from h2loop.records import Columns
 from h2loop.report.summary import AFTER_STEP_S, Average, Tally
 from h2loop.simulation.loop import run_loop
 from h2loop.simulation.setup import stack_of
-from h2loop.simulation.targets import InProcess
+from h2loop.simulation.targets import in_process
 
 DETECTORS = {"none": "plain iP", "paper": "paper's detector", "learned": "learned"}
 HEALTHY_RUN_S = 1800.0
@@ -82,7 +82,7 @@ def score(subject: Subject, trial: Trial, detector: str, calibration: Calibratio
             raise _Tripped
 
     with suppress(_Tripped):
-        run_loop(trial.experiment, InProcess(mem), scales, sink)
+        run_loop(trial.experiment, in_process(mem), scales, sink)
     summary = tally.result()
     outcome.duration_s, outcome.false_alarms, outcome.trip = (
         summary["duration_s"],

@@ -4,11 +4,10 @@ from pathlib import Path
 
 from h2loop.errors import InputError
 from h2loop.files.calibration import Calibration, read_calibration
+from h2loop.files.scenario import COMMISSION as COMMISSION
 from h2loop.files.scenario import Scenario
 from h2loop.files.sections import Loop
 from h2loop.files.validate import beside
-
-COMMISSION = "commission"
 
 
 def calibration_for(loop: Loop, path: Path, given: Path | None) -> Calibration | None:

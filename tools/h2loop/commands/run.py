@@ -17,7 +17,7 @@ from h2loop.report.summary import Tally
 from h2loop.report.verdict import verdict_rows
 from h2loop.simulation.loop import Sink, run_loop
 from h2loop.simulation.setup import Experiment, experiment_of
-from h2loop.simulation.targets import InProcess, OverSerial, Target
+from h2loop.simulation.targets import OverSerial, Target, in_process
 from h2loop.transport.local import connect_locally
 from h2loop.transport.ports import connect
 
@@ -67,7 +67,7 @@ def _run(job: Job, target: Target, scales: Scales) -> None:
 def sim_command(args: Namespace) -> None:
     job = Job.of(args)
     mem = build_memory(job.scenario, job.calibration, job.path)
-    _run(job, InProcess(mem), Scales.of(mem))
+    _run(job, in_process(mem), Scales.of(mem))
 
 
 def hil_command(args: Namespace) -> None:

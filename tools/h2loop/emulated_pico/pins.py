@@ -10,7 +10,7 @@ from h2loop.client import Board, Stream
 from h2loop.emulated_pico.pico import Pico
 from h2loop.emulated_pico.probes import HEAP_PROBE, TickTimer, heap_bytes
 from h2loop.emulated_pico.repl import with_firmware
-from h2loop.emulated_pico.wiring import Wiring
+from h2loop.emulated_pico.wiring import STACK_PIN, Wiring
 from h2loop.files.bench import Bench
 from h2loop.files.sections import Loop
 from h2loop.files.template import usual_wiring
@@ -25,7 +25,11 @@ RECORD_EVERY_S = 0.001
 
 
 def on_reference_wiring(loop: Loop) -> Bench:
-    return Bench(board=usual_wiring("pico"), **{name: getattr(loop, name) for name in Loop.model_fields})
+    """It keeps the loop's own ADC, whatever a Pico has."""
+    board, sensors = usual_wiring("pico"), loop.sensors.model_copy(update={"adc": loop.adc})
+    if sensors.stack_v_per_v is not None:
+        board = board.model_copy(update={"stack_pin": STACK_PIN})
+    return Bench(board=board, **{name: getattr(loop, name) for name in Loop.model_fields} | {"sensors": sensors})
 
 
 class PinRun:
@@ -48,7 +52,7 @@ class PinRun:
     def _note_truth(self) -> None:
         plant = self._wiring.plant
         self._samples += 1
-        self._truth[self._wiring.ticks] = (self._samples, plant.current_a, plant.sensors.fault_a)
+        self._truth[self._wiring.ticks] = (self._samples, plant.current_a, plant.fault_a)
 
     def _with_truth(self, block: Columns) -> Columns:
         truth = np.array([self._truth.get(tick, (0, 0, 0)) for tick in block["tick"]])

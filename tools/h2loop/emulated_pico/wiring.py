@@ -9,6 +9,7 @@ from plant_emulator.plant import Plant
 
 FUNCTION_PWM = 4
 FIRST_ADC_PIN = 26
+STACK_PIN = 28  # the one that the other two sensors usually leave
 
 
 def high_share(pico: Pico, pin: int) -> float:
@@ -55,5 +56,7 @@ class Wiring:
             self._overdue.schedule(1.5e9 * self.plant.setup.period_s)
 
     def _sense(self) -> None:
-        for pin, count in zip((self._mem.pins.current, self._mem.pins.supply), self.plant.sense(), strict=True):
+        pins = [self._mem.pins.current, self._mem.pins.supply]
+        pins += set(range(FIRST_ADC_PIN, STACK_PIN + 1)) - set(pins)
+        for pin, count in zip(pins, self.plant.sense(), strict=False):
             self._pico.chip.adc.channel_values[pin - FIRST_ADC_PIN] = count

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from h2loop.files.scenario import Scenario
-from h2loop.files.sections import Loop
+from h2loop.files.scenario import Scenario, scenario_of
+from h2loop.files.sections import AdcKind, Loop
 from h2loop.files.validate import Section, read_toml, validate
 
 
@@ -16,6 +16,7 @@ def _pin_name(value: object) -> object:
     return value
 
 
+BOARD_ADCS: dict[str, AdcKind] = {"pico": "rp2040", "pico2": "rp2350"}
 Pin = Annotated[str | int, BeforeValidator(_pin_name)]
 
 
@@ -25,6 +26,7 @@ class BoardSection(Section):
     type: Literal["pico", "pico2", "pyboard", "esp32"]
     current_pin: Pin
     supply_pin: Pin
+    stack_pin: Pin | None = None
     enable_pin: Pin
     p_high_pin: Pin
     s_high_pin: Pin
@@ -49,6 +51,10 @@ class BoardSection(Section):
 class Bench(Loop):
     board: BoardSection
 
+    @property
+    def adc(self) -> AdcKind:
+        return self.sensors.adc or BOARD_ADCS.get(self.board.type, "ideal")
+
 
 def read_bench(path: Path) -> Bench:
     content, text = read_toml(path)
@@ -58,4 +64,4 @@ def read_bench(path: Path) -> Bench:
 def read_loop(path: Path) -> Bench | Scenario:
     """A bench file or a scenario, whichever it is."""
     content, text = read_toml(path)
-    return validate(Bench, content, path, text) if "board" in content else validate(Scenario, content, path, text)
+    return validate(Bench, content, path, text) if "board" in content else scenario_of(content, path, text)

@@ -3,18 +3,22 @@
 import difflib
 from importlib import resources
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from h2loop.causes import TRIP_NAMES
 from h2loop.errors import InputError
 from h2loop.files.fields import ColumnName, Pairs, check_times
+from h2loop.files.plant import PARTNERS, RIVALS
 from h2loop.files.sections import Loop
-from h2loop.files.validate import Section, read_toml, validate
+from h2loop.files.validate import Section, beside, read_toml, validate
+from plant_emulator.sensors import STACK_FAULTS
 
 MAX_SAMPLES = 100_000_000
-NEEDS_AMOUNT = ("bias", "gain", "drift", "noise")
+NEEDS_AMOUNT = ("bias", "gain", "drift", "noise", "contact")
+SOURCE_KEYS = {"capacitor_f", "series_ohm", "limit_a"}
+COMMISSION = "commission"  # in place of a calibration's file
 
 
 class FileSource(Section):
@@ -29,7 +33,7 @@ class FileSource(Section):
     def check_source(self, points: list[list[float]] | None, key: str) -> None:
         if (points is None) == (self.file is None):
             raise ValueError(f"give either {key} or file")
-        if points is not None and (unused := self.model_fields_set - {key}):
+        if points is not None and (unused := self.model_fields_set - {key} - SOURCE_KEYS):
             raise ValueError(f"{', '.join(sorted(unused))} only goes with file")
         check_times(points, key)
 
@@ -47,25 +51,39 @@ class SetpointSection(FileSource):
 class SupplySection(FileSource):
     points: Pairs | None = None
     offset_v: float = 0
+    capacitor_f: float | None = Field(default=None, ge=1e-5, le=100)
+    series_ohm: float | None = Field(default=None, ge=0, le=1000)
+    limit_a: float | None = Field(default=None, gt=0, le=1e5)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.check_source(self.points, "points")
+        if self.capacitor_f is None and (self.series_ohm is not None or self.limit_a is not None):
+            raise ValueError("series_ohm and limit_a need capacitor_f, the converter's input capacitor")
         return self
 
 
 class FaultSection(Section):
-    kind: Literal["bias", "gain", "drift", "noise", "stuck", "short", "open"]
+    kind: Literal["bias", "gain", "drift", "noise", "stuck", "short", "open", "contact", "cell_short"]
+    sensor: Literal["current", "supply", "stack"] = "current"
     start_s: float = Field(ge=0)
     end_s: float | None = Field(default=None, gt=0)
     amount: float | None = Field(default=None, ge=-10000, le=10000)
+    ramp_s: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.amount is None) == (self.kind in NEEDS_AMOUNT):
+        if self.kind in STACK_FAULTS and "sensor" in self.model_fields_set:
+            raise ValueError(f'kind "{self.kind}" is a fault of the stack, and takes no sensor')
+        if self.kind != "contact" and self.ramp_s is not None:
+            raise ValueError('ramp_s only goes with kind "contact"')
+        if self.kind == "cell_short":
+            if self.amount is not None and (self.amount < 1 or self.amount % 1):
+                raise ValueError("the amount of a cell_short is a whole number of cells, from 1")
+        elif (self.amount is None) == (self.kind in NEEDS_AMOUNT):
             raise ValueError(f'kind "{self.kind}" takes {"an" if self.amount is None else "no"} amount')
-        if self.kind == "noise" and (self.amount or 0) < 0:
-            raise ValueError("the amount of noise must be 0 or more")
+        if self.kind in ("noise", "contact") and (self.amount or 0) < 0:
+            raise ValueError(f"the amount of {self.kind} must be 0 or more")
         if self.end_s is not None and self.end_s <= self.start_s:
             raise ValueError("end_s must come after start_s")
         return self
@@ -90,6 +108,7 @@ class ExpectSection(Section):
 
 
 class Scenario(Loop):
+    bench: str | None = None
     title: str | None = Field(default=None, max_length=200)
     duration_s: float = Field(gt=0)
     seed: int = Field(default=1, ge=0)
@@ -107,6 +126,11 @@ class Scenario(Loop):
         longest_s = MAX_SAMPLES * self.controller.sample_period_s
         if self.duration_s > longest_s:
             raise ValueError(f"duration_s = {self.duration_s:g}: must be up to {longest_s:g} ({MAX_SAMPLES} samples)")
+        for number, fault in enumerate(self.fault, 1):
+            if fault.sensor == "stack" and self.sensors.stack_v_per_v is None:
+                raise ValueError(f'fault {number}: sensor = "stack" needs stack_v_per_v under [sensors]')
+            if fault.kind == "cell_short" and (fault.amount or 1) > self.plant.cells:
+                raise ValueError(f"fault {number}: amount = {fault.amount:g}, but plant.cells = {self.plant.cells}")
         return self
 
 
@@ -127,8 +151,38 @@ def find_file(name: str) -> Path:
     return known[name]
 
 
+def _bench_content(path: Path) -> dict[str, Any]:
+    """What a scenario takes from a bench file: the keys that it gives, with its files' paths made absolute."""
+    from h2loop.files.bench import read_bench  # which imports this module
+
+    bench = read_bench(path)
+    content = bench.model_dump(exclude={"board"}, exclude_unset=True)
+    content.setdefault("sensors", {})["adc"] = bench.adc
+    for table, key in ((content, "calibration"), (content.get("plant", {}), "polarization_file")):
+        if key in table and (key, table[key]) != ("calibration", COMMISSION):
+            table[key] = str(beside(path, table[key]).absolute())
+    return content
+
+
+def _over(own: dict[str, Any], taken: dict[str, Any]) -> dict[str, Any]:
+    """Key by key, within the tables too. A key also wins over another way of saying the same."""
+    beaten = {loser for pair in RIVALS for winner, loser in (pair, pair[::-1]) if winner in own}
+    beaten |= {PARTNERS[key] for key in beaten & PARTNERS.keys()}
+    merged = {key: value for key, value in taken.items() if key not in beaten}
+    for key, value in own.items():
+        are_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _over(value, merged[key]) if are_tables else value
+    return merged
+
+
+def scenario_of(content: dict[str, Any], path: Path, text: str) -> Scenario:
+    if isinstance(content.get("bench"), str):
+        content = _over(content, _bench_content(beside(path, content["bench"])))
+    return validate(Scenario, content, path, text)
+
+
 def read_scenario(path: Path) -> Scenario:
     content, text = read_toml(path)
     if "board" in content:
         raise InputError(f"{path}: is a bench file; a scenario has duration_s and [setpoint] in place of [board]")
-    return validate(Scenario, content, path, text)
+    return scenario_of(content, path, text)

@@ -8,6 +8,7 @@ from controller.settings import CHOICES, RANGES, Settings
 from h2loop.files.plant import PlantSection
 from h2loop.files.validate import Section
 
+AdcKind = Literal["ideal", "rp2040", "rp2350"]
 SET_BY_SENSORS = ("current_range_a", "supply_range_v")
 
 
@@ -36,7 +37,10 @@ class SensorsSection(Section):
     current_zero_v: float = Field(default=0.8, ge=-5, le=5)
     supply_v_per_v: float = Field(default=20, ge=0.1, le=600)
     supply_zero_v: float = Field(default=0, ge=-1, le=2)
+    stack_v_per_v: float | None = Field(default=None, ge=0.1, le=600)
+    stack_zero_v: float = Field(default=0, ge=-1, le=2)
     adc_reference_v: float = Field(default=3.3, ge=1, le=3.6)
+    adc: AdcKind | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,6 +48,8 @@ class SensorsSection(Section):
             raise ValueError("current_a_per_v must be 0.1 or more in size")
         if not 0 < self.current_zero_v < self.adc_reference_v or self.supply_zero_v > self.adc_reference_v / 2:
             raise ValueError("current_zero_v must lie within the ADC's range, and supply_zero_v in its lower half")
+        if self.stack_zero_v and (self.stack_v_per_v is None or self.stack_zero_v > self.adc_reference_v / 2):
+            raise ValueError("stack_zero_v needs a stack_v_per_v, and must lie in the lower half of the ADC's range")
         return self
 
 
@@ -102,6 +108,11 @@ class Loop(Section):
     sensors: SensorsSection = SensorsSection()
     plant: PlantSection = PlantSection()
     range: RangeSection = RangeSection()
+
+    @property
+    def adc(self) -> AdcKind:
+        """What the firmware corrects for, and the emulator imitates."""
+        return self.sensors.adc or "ideal"
 
     def with_controller(self, **changes: object) -> Self:
         return self.model_copy(update={"controller": self.controller.model_copy(update=changes)})

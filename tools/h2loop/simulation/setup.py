@@ -7,32 +7,35 @@ from pathlib import Path
 from h2loop.errors import InputError
 from h2loop.files.plant import PlantSection
 from h2loop.files.profiles import polarization_of, setpoint_of, supply_of
-from h2loop.files.scenario import Scenario
+from h2loop.files.scenario import FaultSection, Scenario, SupplySection
 from h2loop.files.sections import Loop
 from h2loop.image.loop import channels
+from h2loop.simulation.own_plant import OwnPlant
+from plant_emulator.adc import CODES, Adc
 from plant_emulator.circuit import Converter
+from plant_emulator.conditions import Ageing, Bubbles
 from plant_emulator.impedance import PAPER_IMPEDANCE, Impedance
 from plant_emulator.plant import PlantSetup
 from plant_emulator.profile import Profile
-from plant_emulator.sensors import Fault
-from plant_emulator.stack import Stack, polarized_stack
+from plant_emulator.sensors import Channel, Fault
+from plant_emulator.stack import Kinetics, Stack, polarized_stack
+from plant_emulator.supply import Source
 
 PAPER_CELLS = 3
 # The flaws that each model has unless a scenario says otherwise.
-FLAWS = {
-    "paper": {"dead_time_s": 0.0, "supply_noise_v": 0.0, "supply_gain": 1.0},
-    "stack": {"dead_time_s": 200e-9, "supply_noise_v": 0.05, "supply_gain": 1.01},
-}
+NO_FLAWS = {"dead_time_s": 0.0, "supply_noise_v": 0.0, "supply_gain": 1.0, "stack_noise_v": 0.0, "stack_gain": 1.0}
+FLAWS = {"dead_time_s": 200e-9, "supply_noise_v": 0.05, "supply_gain": 1.01, "stack_noise_v": 0.01, "stack_gain": 0.995}
 
 
 def _flaw(plant: PlantSection, name: str) -> float:
     given: float | None = getattr(plant, name)
-    return FLAWS[plant.model][name] if given is None else given
+    return (NO_FLAWS if plant.model == "paper" else FLAWS)[name] if given is None else given
 
 
 def converter_of(plant: PlantSection) -> Converter:
     parts = (plant.lp_h, plant.ls_h, plant.lp_ohm, plant.ls_ohm, plant.cp_f, plant.cs_f)
-    return Converter(*parts, plant.sensor_filter_hz, _flaw(plant, "dead_time_s") * plant.pwm_hz, plant.diode_v)
+    dead_duty, legs = _flaw(plant, "dead_time_s") * plant.pwm_hz, 1 if plant.converter == "buck" else 2
+    return Converter(*parts, plant.sensor_filter_hz, dead_duty, plant.diode_v, legs)
 
 
 def _impedance_of(plant: PlantSection, path: Path) -> Impedance:
@@ -44,13 +47,21 @@ def _impedance_of(plant: PlantSection, path: Path) -> Impedance:
     except ValueError as error:
         keys = "plant.rc_cells" if plant.rc_cells else "plant.numerator and plant.denominator"
         raise InputError(f"{path}: {keys}: {error}") from None
+    if plant.model == "butler-volmer":
+        return Impedance(plant.cells * plant.cell_ohm, ())
     return PAPER_IMPEDANCE.scaled(plant.cells / PAPER_CELLS)
 
 
 def stack_of(plant: PlantSection, path: Path) -> Stack:
     impedance = _impedance_of(plant, path)
-    if plant.model == "paper":  # of this model, only the series resistance is the membrane's
-        return Stack(impedance, ohm_per_k=impedance.series_ohm * plant.resistance_per_k)
+    cells, ohm_per_k = plant.cells, impedance.series_ohm * plant.resistance_per_k  # the membrane's share
+    if plant.model == "paper":
+        return Stack(impedance, ohm_per_k=ohm_per_k, cells=cells)
+    if plant.model == "butler-volmer":
+        kinetics = Kinetics(plant.tafel_v, plant.exchange_current_a, plant.double_layer_f).scaled(cells)
+        return Stack(
+            impedance, [cells * plant.reversible_v] * 2, 1, cells * plant.cell_v_per_k, ohm_per_k, kinetics, cells
+        )
     points, where = polarization_of(plant, path)
     try:
         return polarized_stack(impedance, points, plant.cells, plant.cell_v_per_k, plant.resistance_per_k)
@@ -58,10 +69,21 @@ def stack_of(plant: PlantSection, path: Path) -> Stack:
         raise InputError(f"{where}: {error}") from None
 
 
+def _stack_sensor(loop: Loop) -> Channel | None:
+    sensors, plant = loop.sensors, loop.plant
+    if sensors.stack_v_per_v is None:
+        return None
+    per_count, zero = (
+        sensors.adc_reference_v / CODES * sensors.stack_v_per_v,
+        -sensors.stack_zero_v * sensors.stack_v_per_v,
+    )
+    return Channel(per_count, zero, _flaw(plant, "stack_noise_v"), _flaw(plant, "stack_gain"))
+
+
 def plant_of(loop: Loop, path: Path, supply: Profile) -> PlantSetup:
-    """A healthy one."""
+    """A healthy one, as it is commissioned."""
     plant = loop.plant
-    current, voltage = channels(loop.sensors)
+    current, voltage = channels(loop.sensors)[:2]
     return PlantSetup(
         converter_of(plant),
         stack_of(plant, path),
@@ -73,7 +95,31 @@ def plant_of(loop: Loop, path: Path, supply: Profile) -> PlantSetup:
         plant.delay_samples,
         Profile.of(plant.warming or [[0, 0]]),
         plant.precharge_a,
+        stack_sensor=_stack_sensor(loop),
+        adc=Adc(loop.adc, plant.adc_gain, plant.adc_offset_steps),
+        pressure_bar=Profile.of((plant.pressure or [[0, 0]])[:1]),
+        bubbles=Bubbles(plant.bubble_v_per_s, plant.bubble_drop_s) if plant.bubble_v_per_s else None,
     )
+
+
+def plant_in_service(loop: Loop, path: Path, supply: Profile) -> PlantSetup:
+    """With what has changed since it was commissioned."""
+    plant, setup = loop.plant, plant_of(loop, path, supply)
+    return replace(
+        setup,
+        warming=replace(setup.warming, values=setup.warming.values + plant.start_k),
+        pressure_bar=Profile.of(plant.pressure or [[0, 0]]),
+        ageing=Ageing(plant.ageing_v_per_h, plant.age_h),
+    )
+
+
+def _fault_of(fault: FaultSection) -> Fault:
+    amount = fault.amount or (1.0 if fault.kind == "cell_short" else 0.0)
+    return Fault(fault.kind, fault.start_s, fault.end_s or inf, amount, fault.sensor, fault.ramp_s or 0.0)
+
+
+def _source_of(supply: SupplySection) -> Source | None:
+    return Source(supply.capacitor_f, supply.series_ohm or 0.0, supply.limit_a or inf) if supply.capacitor_f else None
 
 
 @dataclass(frozen=True)
@@ -81,10 +127,17 @@ class Experiment:
     plant: PlantSetup
     setpoint: Profile
     samples: int
+    own: OwnPlant | None = None  # runs in place of `plant`, which then only says how it is wired
 
 
-def experiment_of(scenario: Scenario, path: Path) -> Experiment:
-    setpoint_a, supply_v = setpoint_of(scenario, path), supply_of(scenario, path)
-    faults = tuple(Fault(f.kind, f.start_s, f.end_s or inf, f.amount or 0.0) for f in scenario.fault)
-    plant = replace(plant_of(scenario, path, supply_v), faults=faults, seed=scenario.seed)
+def experiment_of(scenario: Scenario, path: Path, own: OwnPlant | None = None) -> Experiment:
+    setpoint_a = setpoint_of(scenario, path)
+    if own is not None:
+        return Experiment(plant_of(scenario, path, Profile.of([[0, 0]])), setpoint_a, scenario.samples, own)
+    plant = replace(
+        plant_in_service(scenario, path, supply_of(scenario, path)),
+        faults=tuple(map(_fault_of, scenario.fault)),
+        seed=scenario.seed,
+        source=_source_of(scenario.supply),
+    )
     return Experiment(plant, setpoint_a, scenario.samples)

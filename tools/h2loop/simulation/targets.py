@@ -5,13 +5,18 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Protocol
 
+import numpy as np
+
 from h2board import messages
 from h2board.log import RECORD_WORDS
 from h2board.memory import BoardMemory
 from h2board.sequence import arm
 from h2loop.build.linker import link
 from h2loop.image.loop import image_of
+from h2loop.simulation.compiler import NumbaEngine, best_engine
+from h2loop.simulation.kernel import OUTPUTS_WORD
 from h2loop.transport.session import Session
+from plant_emulator.kernel import Integers
 
 LOAD_WORDS = 8  # short frames, so that even an emulated board answers before they are repeated
 _RECORD = struct.Struct(f"<{RECORD_WORDS}i")
@@ -21,8 +26,8 @@ class Target(Protocol):
     name: str
     records: bytearray  # one for each sample; the caller empties it
 
-    def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
-        """Runs one tick, and returns what it does."""
+    def sample(self, current_count: int, supply_count: int, setpoint_q15: int, *stack_count: int) -> int:
+        """Runs one tick, and returns what it does. There is a stack's count only where that has a sensor."""
 
 
 @cache
@@ -49,11 +54,33 @@ class InProcess:
         self._mem = armed_words(mem)  # a list is quicker than an array
         self._sample = linked("h2board.lockstep", "sample")
 
-    def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
+    def sample(self, current_count: int, supply_count: int, setpoint_q15: int, *stack_count: int) -> int:
         mem = self._mem
-        at = self._sample(mem, setpoint_q15, current_count, supply_count, 0)
+        at = self._sample(mem, setpoint_q15, current_count, supply_count, *stack_count or (0,))
         self.records += _RECORD.pack(*mem[at : at + RECORD_WORDS])
-        return mem[at + 5]
+        return mem[at + OUTPUTS_WORD]
+
+
+class Compiled:
+    name = "compiled code, in process"
+
+    def __init__(self, mem: BoardMemory, engine: NumbaEngine) -> None:
+        self.records = bytearray()
+        self.engine = engine
+        array = np.array(armed_words(mem), np.int32)
+        self.words: Integers = engine.buffer(array)
+        self._view = array.data
+
+    def sample(self, current_count: int, supply_count: int, setpoint_q15: int, *stack_count: int) -> int:
+        at = self.engine.tick(self.words, setpoint_q15, current_count, supply_count, *stack_count or (0,))
+        self.records += self._view[at : at + RECORD_WORDS]
+        return self.words[at + OUTPUTS_WORD]
+
+
+def in_process(mem: BoardMemory) -> Target:
+    """The quickest way that this computer has."""
+    engine = best_engine()
+    return Compiled(mem, engine) if isinstance(engine, NumbaEngine) else InProcess(mem)
 
 
 class OverSerial:
@@ -67,7 +94,8 @@ class OverSerial:
             session.request(messages.LOAD, struct.pack("<H", word) + chunk)
         session.request(messages.BEGIN)
 
-    def sample(self, current_count: int, supply_count: int, setpoint_q15: int) -> int:
-        record = self._session.request(messages.SAMPLE, struct.pack("<3H", current_count, supply_count, setpoint_q15))
+    def sample(self, current_count: int, supply_count: int, setpoint_q15: int, *stack_count: int) -> int:
+        words = (current_count, supply_count, setpoint_q15, *stack_count)
+        record = self._session.request(messages.SAMPLE, struct.pack(f"<{len(words)}H", *words))
         self.records += record
-        return int.from_bytes(record[20:24], "little")
+        return int.from_bytes(record[4 * OUTPUTS_WORD : 4 * OUTPUTS_WORD + 4], "little")

@@ -55,7 +55,7 @@ def _cause(loop: Loop, verdict: Verdict) -> str:
     tuning, ring_hz = loop.controller, verdict.corner.ring_hz
     rate_hz = 1 / tuning.sample_period_s
     alias_hz = abs(ring_hz - round(ring_hz / rate_hz) * rate_hz)
-    if abs(verdict.frequency_hz - alias_hz) < 0.01 * ring_hz:
+    if verdict.corner.converter.legs == 2 and abs(verdict.frequency_hz - alias_hz) < 0.01 * ring_hz:
         aliased = ", which the sampling folds into the loop" if ring_hz > rate_hz / 2 else ""
         return f"L_s rings with C_s at {ring_hz:.0f} Hz{aliased}; a larger alpha or a lower sensor_filter_hz calms it"
     natural = verdict.supply_v / verdict.corner.converter.lp_h

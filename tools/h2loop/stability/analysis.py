@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from h2loop.files.sections import ControllerSection, Loop
 from h2loop.simulation.setup import converter_of, stack_of
-from plant_emulator.circuit import LAGGED, SENSED, SOURCE, Circuit, Converter
+from plant_emulator.circuit import I_S, LAGGED, SENSED, SOURCE, V_CS, Circuit, Converter
 from plant_emulator.profile import Floats
 from plant_emulator.stack import Stack
 
@@ -48,7 +48,7 @@ class Verdict:
 
 
 def _corner(converter: Converter, stack: Stack, current_a: float, period_s: float) -> Corner:
-    circuit = Circuit.of(converter, stack.impedance)
+    circuit = Circuit.of(converter, stack.linearised(current_a))
     a, b = circuit.discretised(period_s)
     # Each sample the stack's source is set from the lagged current, along the curve's slope there.
     set_source = np.eye(len(a))
@@ -59,6 +59,8 @@ def _corner(converter: Converter, stack: Stack, current_a: float, period_s: floa
     a, drive = a @ set_source, b[:, 0] - b[:, 1]
     if not converter.sensor_filter_hz:  # its unused state would stand as a pole at exactly 1
         a[SENSED] = 0
+    if converter.legs == 1:  # as would those of the other leg
+        a[[I_S, V_CS]] = 0
     poles, vectors = np.linalg.eig(a)
     residues = (circuit.sensed @ vectors) * np.linalg.solve(vectors, drive)
     return Corner(converter, a, drive, circuit.sensed, (residues / (1 / Z_INVERSE[:, None] - poles)).sum(axis=1))
@@ -68,6 +70,10 @@ def corners_of(loop: Loop, path: Path, period_s: float) -> list[Corner]:
     """The tolerance applies to both inductors, to C_s, and to the inductors' resistance."""
     nominal, stack, spread = converter_of(loop.plant), stack_of(loop.plant, path), loop.range.tolerance
     ends, ring = sorted({1 - spread, 1 + spread}), sorted(set(1 + spread * np.linspace(-1, 1, RING_POINTS)))
+    if nominal.legs == 1:
+        ring = [1.0]
+    # The curve is flattest, and damps least, at the highest current. A double layer's lag is longest at the lowest.
+    currents_a = [loop.range.max_current_a, *([loop.range.min_current_a] if stack.kinetics else [])]
     return [
         _corner(
             replace(
@@ -79,10 +85,10 @@ def corners_of(loop: Loop, path: Path, period_s: float) -> list[Corner]:
                 ls_ohm=nominal.ls_ohm * ohm,
             ),
             stack,
-            loop.range.max_current_a,  # where the curve is flattest, and damps least
+            current_a,
             period_s,
         )
-        for lp, ls, ohm in product(ends, ring, ends)
+        for lp, ls, ohm, current_a in product(ends, ring, ends, currents_a)
     ]
 
 

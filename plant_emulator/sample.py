@@ -1,0 +1,57 @@
+"""From one sample to the next."""
+
+from plant_emulator.circuit import I_P, LAGGED
+from plant_emulator.freewheel import freewheel, substep_level
+from plant_emulator.kernel import kernel
+from plant_emulator.models import FINE, SUBSTEP, SUBSTEPS, WHOLE
+from plant_emulator.stack import look_up
+from plant_emulator.state import State
+from plant_emulator.step import attempt, take
+from plant_emulator.supply import level_at, point_before, slope_after
+
+
+@kernel
+def set_source(p: State) -> None:
+    lagged_a = p.x[LAGGED]
+    p.bubbles_v += (p.bubbles_due_v[p.at] - p.bubbles_v) * p.bubbles_follow
+    cells_v = look_up(p.curve_v, p.curve_points, lagged_a / p.curve_step_a) + p.shift_v[p.at] + p.bubbles_v
+    p.source_v = p.live_share * cells_v + p.shift_ohm[p.at] * lagged_a
+
+
+@kernel
+def switch(p: State, duty: float) -> None:
+    """One sample with the gates enabled, in the longest steps that will do."""
+    # In the dead time a forward current takes the lower diode, a reverse one the upper.
+    duty = max(duty - p.dead_duty if p.x[I_P] > 0 else duty + p.dead_duty, 0.0)
+    p.p_share, p.s_share, p.p_drop_v, p.s_drop_v = duty, 1 - duty, 0.0, 0.0  # leg s is in antiphase
+    time_s = (p.first + p.at) * p.period_s
+    if p.level_times_s[p.level_point + 1] >= time_s + p.period_s:
+        rise = slope_after(p, p.level_point) * p.period_s
+        if attempt(p, WHOLE, p.period_s, level_at(p, time_s + p.period_s / 2), rise):
+            take(p)
+            return
+    for substep in range(SUBSTEPS):
+        level = substep_level(p, substep)
+        if attempt(p, SUBSTEP, p.period_s / SUBSTEPS, level, 0.0):
+            take(p)
+        else:
+            for _ in range(p.fine_steps):
+                attempt(p, FINE, p.period_s / SUBSTEPS / p.fine_steps, level, 0.0)
+                take(p)
+
+
+@kernel
+def advance(p: State, duty_count: int, enable_count: int) -> None:
+    if p.delay_samples:
+        duty_count, p.pending_duty = p.pending_duty, duty_count
+        enable_count, p.pending_enable = p.pending_enable, enable_count
+    set_source(p)
+    if enable_count >= p.pwm_steps:
+        switch(p, duty_count / p.pwm_steps)
+    else:
+        freewheel(p, min(duty_count, enable_count) / p.pwm_steps, enable_count / p.pwm_steps)
+    p.at += 1
+    time_s = (p.first + p.at) * p.period_s
+    p.level_point = point_before(p, time_s)
+    if p.input_f == 0:
+        p.supply_v = level_at(p, time_s)

@@ -1,0 +1,33 @@
+"""The sample loop as a kernel, for a plant and a tick that are both compiled."""
+
+from h2loop.simulation.ctype import Tick
+from plant_emulator.kernel import Integers, Reals, Record, kernel
+from plant_emulator.sample import advance
+from plant_emulator.sensors import sense
+from plant_emulator.state import State
+
+OUTPUTS_WORD = 5  # of a record: the duty count, with the enable count 16 bits above it
+
+
+class Tape(Record):
+    """What goes into a block of samples, and what comes out."""
+
+    mem: Integers
+    record_words: int
+    setpoints_q15: Integers
+    records: Integers
+    currents_a: Reals
+    faults_a: Reals
+
+
+@kernel
+def run_samples(p: State, tick: Tick, tape: Tape, first: int, end: int) -> None:
+    mem, records, words = tape.mem, tape.records, tape.record_words
+    for sample in range(first, end):
+        sense(p)
+        tape.currents_a[sample], tape.faults_a[sample] = p.current_a, p.fault_a
+        record = tick(mem, tape.setpoints_q15[sample], p.current_count, p.supply_count, p.stack_count)
+        for word in range(words):
+            records[sample * words + word] = mem[record + word]
+        outputs = mem[record + OUTPUTS_WORD]
+        advance(p, outputs & 65535, outputs >> 16)

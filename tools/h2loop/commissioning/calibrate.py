@@ -22,6 +22,7 @@ from h2loop.image.loop import Scales, build_memory
 from h2loop.records import Columns
 from h2loop.replay import Replay
 from h2loop.simulation.loop import simulate
+from h2loop.simulation.own_plant import OwnPlant
 from h2loop.simulation.setup import Experiment, plant_of
 from h2loop.simulation.targets import OverSerial
 from h2loop.transport.session import Session
@@ -123,7 +124,12 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
 
 
 def commission_emulated(
-    loop: Loop, path: Path, seed: int, duration_s: float = DURATION_S, session: Session | None = None
+    loop: Loop,
+    path: Path,
+    seed: int,
+    duration_s: float = DURATION_S,
+    session: Session | None = None,
+    own: OwnPlant | None = None,
 ) -> Commissioned:
     """On a healthy plant at its starting temperature. With a session, the tick runs on that board."""
     mem = build_memory(loop.with_controller(detector="none"), None, path)
@@ -134,8 +140,9 @@ def commission_emulated(
     plant = replace(plant, warming=replace(plant.warming, values=plant.warming.values * 0 + plant.warming.values[0]))
     # Other noise than a run with this seed will meet.
     experiment = Experiment(replace(plant, seed=seed + (1 << 40)), stairs.setpoint, round(duration_s / scales.period_s))
-    run = simulate(experiment, mem, OverSerial(session, mem) if session else None)
-    return learn(run, stairs, loop.range, scales, f'the emulated plant "{loop.plant.model}"')
+    run = simulate(replace(experiment, own=own), mem, OverSerial(session, mem) if session else None)
+    name = f'the emulated plant "{loop.plant.model}"' if own is None else f'the Python plant "{type(own).__name__:.60}"'
+    return learn(run, stairs, loop.range, scales, name)
 
 
 def accepted(result: Commissioned) -> Calibration:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
 
 from plant_emulator.impedance import Impedance
 from plant_emulator.profile import Floats
@@ -58,6 +57,8 @@ class Circuit:
 
     def discretised(self, step_s: float) -> tuple[Floats, Floats]:
         """The exact zero-order hold, which a system this stiff needs."""
+        from scipy.linalg import expm  # slow to import, and the commands for a bench do without it
+
         size = len(self.a)
         joint = np.zeros((size + 2, size + 2))
         joint[:size] = np.hstack([self.a, self.b])

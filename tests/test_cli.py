@@ -7,6 +7,7 @@ from importlib.metadata import version
 import pytest
 
 from h2loop.arguments import make_parser
+from h2loop.simulation.compiler import best_engine
 from support.runs import SHORT
 
 COMMANDS = make_parser()._subparsers._group_actions[0].choices
@@ -33,6 +34,7 @@ def test_help_loads_no_library():
 
 
 def test_output_to_a_pipe_is_plain(tmp_path):
+    best_engine()  # or else it says that it compiles
     (tmp_path / "s.toml").write_text(SHORT + "[expect]\n")
     done = python("-m", "h2loop", "sim", "s.toml", cwd=tmp_path)
     assert (done.returncode, done.stderr, done.stdout.isascii(), "\x1b" in done.stdout) == (0, "", True, False)

@@ -46,6 +46,8 @@ def test_it_names_the_resonance_when_that_is_the_cause(h2loop):
     [
         ("paper", {}, {"feed_forward": False}),
         ("stack", {}, {}),
+        ("butler-volmer", {"converter": "buck", "double_layer_f": 0.03}, {}),
+        ("butler-volmer", {"double_layer_f": 10}, {}),
         ("paper", {"lp_h": 200e-6, "delay_samples": 0}, {"window": 4}),
         ("paper", {}, {"sample_period_s": 0.0005, "window": 64}),
     ],

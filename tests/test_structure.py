@@ -28,6 +28,7 @@ LAYERS = [
     "campaign",
     "emulated_pico",
     "commands",
+    "api",
 ]
 
 

@@ -1,50 +1,79 @@
-"""Writes trace.csv, and the logs of a bench, a block at a time."""
+"""The columns of a trace, and the writing of trace.csv and of a bench's logs, a block at a time."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from h2loop.causes import name_of
 from h2loop.records import PHASES, WATCHES, Columns, state_name
 
+
+@dataclass(frozen=True)
+class Words:
+    """A column of strings, which a block holds as one or two columns of bytes."""
+
+    sources: tuple[str, ...]
+    word_of: Callable[..., str]
+
+    def spelled(self, block: Columns) -> tuple[list[str], NDArray[np.uint32]]:
+        """The words that occur, and each sample's index into them."""
+        codes = sum(block[source].astype(np.intp) << 8 * at for at, source in enumerate(self.sources))
+        occurs = np.bincount(codes) > 0
+        words = [self.word_of(*int(code).to_bytes(len(self.sources), "little")) for code in np.flatnonzero(occurs)]
+        return words, (np.cumsum(occurs) - 1).astype(np.uint32)[codes]
+
+
 # In the order of the file. Six decimals tell every duty from the next, so a trace loses no bit.
-FORMATS = {
-    "time_s": "%.6f",
-    "setpoint_a": "%.4f",
-    "current_a": "%.4f",
-    "measured_a": "%.4f",
-    "supply_v": "%.3f",
-    "duty": "%.6f",
-    "beta": "%.5f",
-    "residual_a": "%.4f",
-    "threshold_a": "%.4f",
-    "fault_estimate_a": "%.4f",
-    "fault_detected": "%d",
-    "reference_a": "%.4f",
-    "fault_a": "%.4f",
+DECIMALS = {
+    "time_s": 6,
+    "setpoint_a": 4,
+    "current_a": 4,
+    "measured_a": 4,
+    "supply_v": 3,
+    "duty": 6,
+    "beta": 5,
+    "residual_a": 4,
+    "threshold_a": 4,
+    "fault_estimate_a": 4,
+    "fault_detected": 0,
+    "reference_a": 4,
+    "fault_a": 4,
 }
-WORDS = ("state", "phase", "detector", "cause")
+WORDS = {
+    "state": Words(("phase", "cause"), state_name),
+    "phase": Words(("phase",), PHASES.__getitem__),
+    "detector": Words(("watch",), WATCHES.__getitem__),
+    "cause": Words(("cause",), name_of),
+}
 
 
-def _words(code: int) -> str:
-    phase, watch, cause = code & 7, code >> 3 & 3, code >> 8
-    return f"{state_name(phase, cause)},{PHASES[phase]},{WATCHES[watch]},{name_of(cause)}"
+def column_names(block: Columns) -> list[str]:
+    """A bench knows neither the true current nor the fault, and a replay no state."""
+    numbers = [name for name in DECIMALS if name in block]
+    return numbers + [name for name, words in WORDS.items() if block.keys() >= set(words.sources)]
 
 
 class TraceWriter:
-    """Has the first block's columns: a bench knows neither the true current nor the fault, and a replay no state."""
+    """Has the first block's columns."""
 
     def __init__(self, file: TextIO) -> None:
-        self._file = file
+        import polars  # slow to import, and `status` and `stop` do without it
+
+        self._polars, self._file = polars, file
         self._names: list[str] = []
 
     def add(self, block: Columns) -> None:
-        if not self._names:
-            self._names = [name for name in FORMATS if name in block]
-            self._file.write(",".join([*self._names, *(WORDS if "phase" in block else ["detector"])]) + "\n")
-        if "phase" in block:
-            codes = (block["phase"] | block["watch"] << 3 | block["cause"].astype(int) << 8).tolist()
-            words = {code: _words(code) for code in set(codes)}
-        else:
-            codes, words = block["watch"].tolist(), WATCHES
-        row = ",".join(FORMATS[name] for name in self._names) + ",%s\n"
-        columns = [block[name].tolist() for name in self._names]
-        self._file.write("".join(map(row.__mod__, zip(*columns, map(words.get, codes), strict=True))))
+        polars, is_first = self._polars, not self._names
+        self._names = self._names or column_names(block)
+        columns = {}
+        for name in self._names:
+            if name in WORDS:
+                words, indices = WORDS[name].spelled(block)
+                columns[name] = polars.Series(words, dtype=polars.String).gather(indices)
+            else:  # only a decimal has a number of places of its own
+                decimal = polars.Decimal(38, DECIMALS[name])
+                columns[name] = polars.Series(np.asarray(block[name], float)).cast(decimal, strict=False)
+        self._file.write(polars.DataFrame(columns).write_csv(include_header=is_first, null_value="nan"))

@@ -75,7 +75,7 @@ def _through(folder: Path, name: str, source: str, label: str) -> ModuleType:
         with suppress(Exception):  # damaged, in whatever way
             if _file_of(entry, name).read_text("utf-8") == source:
                 return _imported(name, _file_of(entry, name))
-        shutil.rmtree(entry)
+        shutil.rmtree(entry, ignore_errors=True)  # another run may be at it too
     _build(entry, source, label)
     return _imported(name, _file_of(entry, name))
 

@@ -27,7 +27,8 @@ ARCHITECTURES = {
 
 
 def flavour_for(architecture: str | None) -> Flavour:
-    return "plain" if architecture is None else "viper64" if architecture == "x64" else "viper32"
+    special: dict[str | None, Flavour] = {None: "plain", "x64": "viper64", "xtensawin": "xtensa"}
+    return special.get(architecture, "viper32")
 
 
 def firmware_source(port: str | None, architecture: str | None) -> str:

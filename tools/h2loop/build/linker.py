@@ -17,9 +17,10 @@ from controller.memory import Memory
 from h2board.memory import BoardMemory
 from h2loop.build.fields import MEMORIES, FoldFields
 from h2loop.build.inline import BuildError, Inliner, body_of
+from h2loop.build.limits import rebase_far_stores, share_locals
 from h2loop.build.tidy import add_far_pointer, merge_copies, shorten_tests
 
-Flavour = Literal["viper32", "viper64", "plain"]
+Flavour = Literal["viper32", "xtensa", "viper64", "plain"]
 
 PACKAGES = ("controller", "h2board")
 DECLARATIONS = ("controller.record", "controller.memory", "h2board.memory")  # folded away
@@ -157,6 +158,9 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
         _SignExtend(words).visit(function)
     else:
         add_far_pointer(function)
+    if flavour == "xtensa":
+        rebase_far_stores(function)
+    share_locals(function)
     return function
 
 

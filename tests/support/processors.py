@@ -1,0 +1,110 @@
+"""Runs a viper function from an .mpy file on another processor, with MicroPython's runtime stubbed."""
+
+import ast
+import io
+import operator
+import struct
+
+import unicorn
+from unicorn import arm_const, riscv_const
+
+from h2loop.build.images import compile_mpy
+from support.xtensa import MASK, Xtensa, signed
+
+CODE, STUBS, RETURN, FUNCTION, CONTEXT, OBJECTS, TABLE, ARGUMENTS, MEMORY, STACK = (
+    0x100000 + offset for offset in (0, *range(0x20000, 0x27000, 0x1000), 0x28000, 0x3F000)
+)
+# By their place in mp_fun_table. Arguments and the result go unboxed, so both conversions do nothing.
+HELPERS = {3: lambda value, _: value, 4: lambda value, _: value, 46: operator.floordiv, 47: operator.mod}
+
+
+def _number(file):
+    value = 0
+    while (byte := file.read(1)[0]) & 128:
+        value = value << 7 | byte & 127
+    return value << 7 | byte
+
+
+def _skip_object(file):
+    kind = file.read(1)[0]
+    size = _number(file) if kind > 4 else 0
+    if kind == 10:  # a tuple
+        for _ in range(size):
+            _skip_object(file)
+    else:
+        file.read(size + (kind in (5, 6)))  # text ends in a zero
+
+
+def _raw_code(file):
+    head = _number(file)
+    code = file.read(head >> 3)
+    if head & 3:
+        _number(file)
+    return code, [_raw_code(file)[0] for _ in range(_number(file) if head & 4 else 0)]
+
+
+def machine_code(source, name, architecture):
+    """See py/persistentcode.c. A module's children come in the order of its definitions."""
+    file = io.BytesIO(compile_mpy(source, "module", architecture)[4:])
+    names, objects = _number(file), _number(file)
+    for _ in range(names):
+        size = _number(file)
+        file.read(0 if size & 1 else size // 2 + 1)
+    for _ in range(objects):
+        _skip_object(file)
+    defined = [node.name for node in ast.parse(source).body if hasattr(node, "name")]
+    return dict(zip(defined, _raw_code(file)[1], strict=True))[name]
+
+
+class Unicorn:
+    def __init__(self, architecture, code, helpers):
+        self._thumb = architecture != "rv32imc"
+        if self._thumb:
+            self._cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
+            self._cpu.ctl_set_cpu_model(arm_const.UC_CPU_ARM_CORTEX_M4)
+            self._registers = [
+                getattr(arm_const, f"UC_ARM_REG_{name}") for name in ("R0", "R1", "R2", "R3", "SP", "LR")
+            ]
+        else:
+            self._cpu = unicorn.Uc(unicorn.UC_ARCH_RISCV, unicorn.UC_MODE_RISCV32)
+            names = ("A0", "A1", "A2", "A3", "SP", "RA")
+            self._registers = [getattr(riscv_const, f"UC_RISCV_REG_{name}") for name in names]
+        self._cpu.mem_map(CODE, 0x40000)
+        self._cpu.mem_write(CODE, code)
+        self._cpu.mem_write(STUBS, (b"\x70\x47" if self._thumb else b"\x82\x80") * 2048)  # each one returns
+
+        def help_out(cpu, at, size, _):
+            given = (signed(cpu.reg_read(register)) for register in self._registers[:2])
+            cpu.reg_write(self._registers[0], helpers[at | self._thumb](*given) & MASK)
+
+        self._cpu.hook_add(unicorn.UC_HOOK_CODE, help_out, None, STUBS, RETURN - 1)
+
+    def write(self, at, words):
+        self._cpu.mem_write(at, struct.pack(f"<{len(words)}i", *words))
+
+    def read(self, at, count):
+        return list(struct.unpack(f"<{count}i", self._cpu.mem_read(at, 4 * count)))
+
+    def call(self, stack, arguments):
+        for register, value in zip(self._registers, [*arguments, stack, RETURN | self._thumb], strict=True):
+            self._cpu.reg_write(register, value)
+        self._cpu.emu_start(CODE | self._thumb, RETURN, count=100000)
+        assert self._cpu.reg_read(self._registers[4]) == stack, "it did not return"
+        return signed(self._cpu.reg_read(self._registers[0]))
+
+
+def on_processor(source, name, architecture):
+    """A function of a memory's words and some integers. It returns the result, and the words afterwards."""
+    stubs = [STUBS + 4 * number + architecture.startswith("arm") for number in range(64)]
+    helpers = {stubs[number]: helper for number, helper in HELPERS.items()}
+    code = machine_code(source, name, architecture)
+    cpu = Xtensa(code, helpers) if architecture == "xtensawin" else Unicorn(architecture, code, helpers)
+    for at, words in ((FUNCTION, [0, CONTEXT]), (CONTEXT, [OBJECTS] * 4), (OBJECTS, [TABLE] * 256), (TABLE, stubs)):
+        cpu.write(at, words)
+
+    def call(words, *numbers):
+        cpu.write(MEMORY, words)
+        cpu.write(ARGUMENTS, [MEMORY, *numbers])
+        return cpu.call(STACK, [FUNCTION, 1 + len(numbers), 0, ARGUMENTS]), cpu.read(MEMORY, len(words))
+
+    return call

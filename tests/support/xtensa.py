@@ -1,0 +1,102 @@
+"""Runs the few Xtensa instructions that viper emits, which Unicorn cannot. Any other one is an error."""
+
+MASK = 0xFFFFFFFF
+
+
+def signed(value, bits=32):
+    return (value + (1 << bits - 1) & (1 << bits) - 1) - (1 << bits - 1)
+
+
+# By op2 and op1, as Python: the registers are a[0] to a[15], and the shift amount is a[16].
+ARITHMETIC = {
+    0x10: "a[{s}] & a[{t}]",
+    0x20: "a[{s}] | a[{t}]",
+    0x30: "a[{s}] ^ a[{t}]",
+    0x80: "a[{s}] + a[{t}]",
+    0x90: "a[{s}] * 2 + a[{t}]",
+    0xA0: "a[{s}] * 4 + a[{t}]",
+    0xC0: "a[{s}] - a[{t}]",
+    0x82: "a[{s}] * a[{t}]",
+    0x91: "a[{t}] >> a[16]",
+    0xA1: "a[{s}] << 32 - a[16]",
+    0xB1: "signed(a[{t}]) >> a[16]",
+}
+CONDITIONS = {1: "a[{s}] == a[{t}]", 2: "signed(a[{s}]) < signed(a[{t}])", 3: "a[{s}] < a[{t}]"}
+
+
+def _translate(code, at):
+    """The instruction as a line of Python, and its size. A line that returns gives the next address."""
+    word = int.from_bytes(code[at : at + 3], "little")
+    op0, t, s, r, byte = word & 15, word >> 4 & 15, word >> 8 & 15, word >> 12 & 15, word >> 16
+    match op0, r, byte:
+        case 0, _, _ if byte in ARITHMETIC:
+            line = f"a[{r}] = ({ARITHMETIC[byte].format(s=s, t=t)}) & MASK"
+        case 0, 0 | 1, 0x40:  # SSR, SSL
+            line = f"a[16] = {'32 - ' * r}(a[{s}] & 31)"
+        case 0, 0, 0 if t == 14:  # CALLX8
+            line = f"a[10] = helpers[a[{s}]](signed(a[10]), signed(a[11])) & MASK"
+        case 1, _, _:  # L32R
+            literal = (at + 3 & ~3) + 4 * ((word >> 8) - 65536)
+            line = f"a[{t}] = {int.from_bytes(code[literal : literal + 4], 'little')}"
+        case 2, 2, _:
+            line = f"a[{t}] = ram[a[{s}] + {4 * byte}]"
+        case 2, 6, _:
+            line = f"ram[a[{s}] + {4 * byte}] = a[{t}]"
+        case 2, 10, _:
+            line = f"a[{t}] = {signed(s << 8 | byte, 12) & MASK}"
+        case 6, _, _ if t & 3 == 0:
+            line = f"return {at + 4 + signed(word >> 6, 18)}"
+        case 6, _, _ if t in (1, 5):  # BEQZ, BNEZ
+            line = f"if {'not ' * (t == 1)}a[{s}]: return {at + 4 + signed(word >> 12, 12)}"
+        case 6, _, _ if t == 3:  # ENTRY
+            line = f"a[{s}] -= {8 * (word >> 12)}"
+        case 7, _, _ if r & 7 in CONDITIONS:
+            line = f"if {'not ' * (r >> 3)}{CONDITIONS[r & 7].format(s=s, t=t)}: return {at + 4 + signed(byte, 8)}"
+        case 8, _, _:
+            line = f"a[{t}] = ram[a[{s}] + {4 * r}]"
+        case 9, _, _:
+            line = f"ram[a[{s}] + {4 * r}] = a[{t}]"
+        case 10, _, _:
+            line = f"a[{r}] = a[{s}] + a[{t}] & MASK"
+        case 12, _, _ if t < 8:  # MOVI.N, from -32 to 95
+            line = f"a[{s}] = {((t << 4 | r) + 32) % 128 - 32 & MASK}"
+        case 13, 0, _:
+            line = f"a[{t}] = a[{s}]"
+        case 13, 15, _ if t == 1:  # RETW.N
+            line = "return None"
+        case _:
+            raise NotImplementedError(f"{word:06x} at {at}")
+    return line, 2 if op0 >= 8 else 3
+
+
+class Xtensa:
+    """Its memory holds only whole words that were written, so a stray load raises."""
+
+    def __init__(self, code, helpers):
+        self._code, self._blocks, self._ram = code, {}, {}
+        self._names = {"ram": self._ram, "helpers": helpers, "signed": signed, "MASK": MASK}
+
+    def write(self, at, words):
+        self._ram.update(zip(range(at, at + 4 * len(words), 4), (word & MASK for word in words), strict=True))
+
+    def read(self, at, count):
+        return [signed(self._ram[at + 4 * number]) for number in range(count)]
+
+    def _block(self, at):
+        lines = [""]
+        while not lines[-1].startswith("return"):
+            line, size = _translate(self._code, at)
+            lines.append(line)
+            at += size
+        exec("def block(a):" + "\n ".join(lines), self._names)
+        return self._names["block"]
+
+    def call(self, stack, arguments):
+        registers, at = [0, stack, *arguments, *[0] * 11], 0
+        while at is not None:
+            if at not in self._blocks:
+                self._blocks[at] = self._block(at)
+            at = self._blocks[at](registers)
+        context = self._ram[arguments[0] + 4]
+        assert registers[6] == self._ram[context + 8], "a6 no longer points at the module's names"
+        return signed(registers[2])

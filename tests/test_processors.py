@@ -1,0 +1,92 @@
+"""The machine code for the Pico 2, the pyboard and the ESP32, against the unlinked source on CPython."""
+
+from functools import cache
+
+import pytest
+
+from benchmarks.cases import recorded
+from h2board.memory import BoardMemory
+from h2board.tick import tick
+from h2loop.build.images import firmware_source, flavour_for
+from h2loop.build.linker import link
+from support.processors import on_processor
+
+pytestmark = pytest.mark.xdist_group("exact")  # which records the same cases
+ARCHITECTURES = ["armv6m", "armv7emsp", "rv32imc", "xtensawin"]
+
+
+@cache
+def on_cpython():
+    memories = [BoardMemory(case.memory) for case in recorded()[0]]
+    return [
+        (tick(mem, case.current, case.supply), list(mem)) for mem, case in zip(memories, recorded()[0], strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("port", "architecture"), [("pyboard", "armv7emsp"), ("rp2", "rv32imc"), ("esp32", "xtensawin")]
+)
+def test_every_path_of_the_tick_gives_the_same_result_and_memory(port, architecture):
+    run = on_processor(firmware_source(port, architecture), "tick", architecture)
+    assert len(recorded()[0]) > 500
+    for case, expected in zip(recorded()[0], on_cpython(), strict=True):
+        assert run(case.memory, case.current, case.supply) == expected
+
+
+@pytest.fixture
+def both(monkeypatch, tmp_path, request):
+    """Runs a function on a processor, as the build makes it, and on CPython."""
+
+    def run(source, architecture):
+        name = f"sample_{abs(hash(request.node.name))}"
+        source = "from controller.native import Words, viper\n" + source
+        (tmp_path / f"{name}.py").write_text(source)
+        monkeypatch.syspath_prepend(tmp_path)
+        words, plain = list(range(1100)), {}
+        exec(source, plain)
+        found = on_processor(link([name], ["f"], flavour_for(architecture)), "f", architecture)(words, 5, -7)
+        return found, (plain["f"](words, 5, -7), words)
+
+    return run
+
+
+def test_mpy_cross_for_xtensa_overwrites_a_live_register_in_a_store_at_index_256():
+    """When this fails, `rebase_far_stores` has done its time."""
+    source = "@micropython.viper\ndef f(p: ptr32, a: int) -> int:\n p[{}] = a\n return a\n"
+    assert on_processor(source.format(255), "f", "xtensawin")([0] * 300, 5)[0] == 5
+    with pytest.raises(AssertionError, match="a6"):
+        on_processor(source.format(256), "f", "xtensawin")([0] * 300, 5)
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_any_constant_index_is_safe(both, architecture):
+    lines = [f" p[{at}] = b\n p[{at + 1}] += a * p[{at + 2}] + b\n" for at in (30, 93, 254, 256 + 9, 510, 1022, 1090)]
+    found, expected = both(
+        f"@viper\ndef f(p: Words, a: int, b: int) -> int:\n{''.join(lines)} return b\n", architecture
+    )
+    assert found == expected
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_inlining_may_make_more_locals_than_a_frame_can_hold(both, architecture):
+    source = """
+@viper
+def g(p: Words, at: int) -> int:
+    total = 0
+    last = 0
+    more = at > 0
+    while more:
+        if at < 3:
+            total += last
+        last = p[at]
+        step = 1 + (last & 0)
+        at -= step
+        more = at > 0
+    return total
+@viper
+def f(p: Words, a: int, b: int) -> int:
+    kept = a * b
+"""
+    source += "".join(f"    p[{n % 9}] = (g(p, {3 + n % 5}) + g(p, 4)) & 255\n" for n in range(40))
+    found, expected = both(source + "    return kept\n", architecture)
+    assert found == expected

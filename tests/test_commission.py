@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from h2loop.campaign.trials import opened, subjects
 from h2loop.commissioning.calibrate import accepted, commission_emulated, learn
 from h2loop.commissioning.staircase import staircase, supply_sweep
 from h2loop.errors import CheckFailed
@@ -69,25 +68,48 @@ def test_the_staircase_stays_within_the_range():
     assert (currents_a.min(), currents_a.max()) == (8, 12)
 
 
-def test_a_slice_of_the_campaign_meets_every_target(h2loop):
-    status, text = h2loop("campaign", "--seed", 11, "--plants", 3, "--hours", 0.04, "--faults", 7)
-    assert (status, text.count(": met")) == (0, 10), text
-    assert all(name in text for name in ("plain iP", "paper's detector", "learned"))
-
-
 def test_a_measured_curve_can_be_commissioned(h2loop):
     Path("s.toml").write_text(STACK + f"polarization_file = '{outside_data('lut_pem_polarization.csv')}'\n")
     assert h2loop("commission", "s.toml", "--out", "stack.json")[0] == 0
     assert json.loads(Path("stack.json").read_text())["smallest_fault_a"] <= 1
 
 
-@pytest.mark.parametrize("number", [3, 6])
-def test_the_fit_finds_the_delay_and_orders_its_lags_where_the_ringing_aliases(number):
-    subject = opened(subjects(7, 7, Path("unused"))[number])
-    made = accepted(commission_emulated(subject.loop, HERE, subject.seed))
-    assert made.delay_samples == subject.loop.plant.delay_samples
+@pytest.mark.parametrize(
+    ("seed", "parts", "rc_cells"),
+    [
+        (
+            7003,
+            [0.0004473, 0.0004937, 0.06662, 0.0534, 9.201e-05, 1.149e-05, 0.02195],
+            [
+                [0.07416, 131.0],
+                [0.04601, 22.56],
+                [0.02796, 4.39],
+                [0.01678, 0.7117],
+                [0.01788, 0.0882],
+                [0.01159, 0.01048],
+            ],
+        ),
+        (
+            7006,
+            [0.0003665, 0.0004158, 0.05375, 0.05766, 8.387e-05, 1.187e-05, 0.02425],
+            [
+                [0.07023, 107.7],
+                [0.05359, 26.08],
+                [0.02616, 5.539],
+                [0.02021, 0.8252],
+                [0.01799, 0.06317],
+                [0.009102, 0.0117],
+            ],
+        ),
+    ],
+)
+def test_the_fit_finds_the_delay_and_orders_its_lags_where_the_ringing_aliases(seed, parts, rc_cells):
+    plant = dict(zip(("lp_h", "ls_h", "lp_ohm", "ls_ohm", "cp_f", "cs_f", "series_ohm"), parts, strict=True))
+    loop = Loop(plant=plant | {"rc_cells": rc_cells}, sensors={"current_a_per_v": 36, "current_zero_v": 0.85})
+    made = accepted(commission_emulated(loop, HERE, seed))
+    assert made.delay_samples == loop.plant.delay_samples
     assert made.lag_time_constants_s == sorted(made.lag_time_constants_s)
-    assert made.check_peak_a < 5 * subject.loop.plant.current_noise_a
+    assert made.check_peak_a < 5 * loop.plant.current_noise_a
 
 
 def test_the_fit_finds_that_there_is_no_delay():

@@ -5,14 +5,21 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import control
 import numpy as np
 import serial
 
+import h2loop
 from benchmarks.figures import Figure
+from h2loop.campaign.runner import HEALTHY_RUN_S, Job, run_job
+from h2loop.campaign.scoring import Healthy
+from h2loop.campaign.subjects import subjects
+from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.scenario import Scenario
 from h2loop.image.loop import Scales, build_memory
 from h2loop.records import Columns
@@ -20,16 +27,18 @@ from h2loop.report.summary import Tally
 from h2loop.report.trace import TraceWriter
 from h2loop.simulation.loop import run_loop
 from h2loop.simulation.setup import converter_of, experiment_of, stack_of
-from h2loop.simulation.targets import InProcess, OverSerial, Target
+from h2loop.simulation.targets import OverSerial, Target, in_process
 from h2loop.transport.local import connect_locally, unix_port
 from plant_emulator.circuit import Circuit
 from plant_emulator.profile import Floats
 
 HERE = Path("benchmark")
 SAMPLES = 20000
+LONG_SAMPLES = 1_000_000  # for compiled code, so that what it does once a run does not count for much
 ROUNDS = 5
 PACKET = bytes(12)  # as long as a sample's request
-SCENARIO = Scenario.model_validate({"duration_s": SAMPLES / 1000, "setpoint": {"steps": [[0, 10], [10, 15]]}})
+TEXT = '[plant]\nmodel = "stack"\n[setpoint]\nsteps = [[0, 10], [10, 15]]\n'
+SCENARIO = Scenario.model_validate({"duration_s": SAMPLES / 1000, **tomllib.loads(TEXT)})
 ECHO = f"""import sys
 source, sink, packet = sys.stdin.buffer, sys.stdout.buffer, bytearray({len(PACKET)})
 while source.readinto(packet):
@@ -37,10 +46,10 @@ while source.readinto(packet):
 """
 
 
-def _rate(work: Callable[[], object]) -> float:
+def _rate(work: Callable[[], object], samples: int = SAMPLES) -> float:
     started_s = time.perf_counter()
     work()
-    return SAMPLES / (time.perf_counter() - started_s)
+    return samples / (time.perf_counter() - started_s)
 
 
 def echo_rate() -> float:
@@ -55,16 +64,17 @@ def echo_rate() -> float:
         return _rate(lambda: bounce(SAMPLES))
 
 
-def _loop_rate(target: Target) -> float:
+def _loop_rate(target: Target, samples: int = SAMPLES) -> float:
     """With the plant, the summary and the formatting of the trace; without start-up and the plot."""
-    experiment, scales = experiment_of(SCENARIO, HERE), Scales.of(build_memory(SCENARIO, None, HERE))
+    experiment = replace(experiment_of(SCENARIO, HERE), samples=samples)
+    scales = Scales.of(build_memory(SCENARIO, None, HERE))
     trace, tally = TraceWriter(io.StringIO()), Tally((), scales)
 
     def sink(block: Columns) -> None:
         trace.add(block)
         tally.add(block)
 
-    return _rate(lambda: run_loop(experiment, target, scales, sink))
+    return _rate(lambda: run_loop(experiment, target, scales, sink), samples)
 
 
 def hil_rate() -> float:
@@ -73,11 +83,32 @@ def hil_rate() -> float:
 
 
 def sim_rate() -> float:
-    return _loop_rate(InProcess(build_memory(SCENARIO, None, HERE)))
+    return _loop_rate(in_process(build_memory(SCENARIO, None, HERE)), LONG_SAMPLES)
+
+
+def simulate_rate() -> float:
+    """The whole call, from reading the file on."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "run.toml")).write_text(f"duration_s = {LONG_SAMPLES / 1000}\n{TEXT}")
+        return _rate(lambda: h2loop.simulate(path), LONG_SAMPLES)
+
+
+def healthy_hour_s() -> float:
+    """Processor time for an hour of the campaign with the learned detector, on the file and the plant of `init`."""
+    subject = subjects(2, 1)[0]
+    # Any calibration costs the same, and one from a kinder plant is sure to be accepted.
+    calibration = accepted(commission_emulated(SCENARIO, HERE, 1))
+    times_s = []
+    for number in range(ROUNDS):
+        started_s = time.process_time()
+        outcome = run_job(Job(subject, calibration, ("learned",), number, HEALTHY_RUN_S))["learned"]
+        assert isinstance(outcome, Healthy)
+        times_s.append((time.process_time() - started_s) * 3600 / outcome.duration_s)
+    return min(times_s)
 
 
 def python_control_rate() -> float:
-    """The same matrices, and a PI law with a limit, as one discrete system: its quickest form."""
+    """The same matrices, without the source, and a PI law with a limit, as one discrete system: its quickest form."""
     circuit = Circuit.of(converter_of(SCENARIO.plant), stack_of(SCENARIO.plant, HERE).impedance)
     a, b = circuit.discretised(0.001)
 
@@ -91,31 +122,38 @@ def python_control_rate() -> float:
     return _rate(lambda: control.input_output_response(system, times_s, np.where(times_s < 10, 10, 15)))
 
 
-def whole_run(duration_s: float) -> tuple[float, float]:
-    """The seconds and the peak memory of `h2loop sim`, as a user runs it."""
+def whole_run(*arguments: object, duration_s: float = 1) -> tuple[float, float]:
+    """The seconds and the peak memory of a command, as a user runs it."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "run.toml").write_text(f"duration_s = {duration_s}\n[setpoint]\nsteps = [[0, 10]]\n")
+        Path(folder, "run.toml").write_text(f"duration_s = {duration_s}\n{TEXT}")
         # A child's peak starts from its parent's size, so a small process starts the run and reads it.
         starter = (
             "import resource, subprocess, sys\n"
-            "subprocess.run([sys.executable, '-m', 'h2loop', 'sim', 'run.toml'], check=True, capture_output=True)\n"
+            "done = subprocess.run([sys.executable, '-m', 'h2loop', *sys.argv[1:]], capture_output=True)\n"
+            "assert done.stdout, done.stderr\n"
             "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
         )
-        started_s = time.perf_counter()
-        peak = subprocess.run([sys.executable, "-c", starter], cwd=folder, check=True, capture_output=True).stdout
+        command, started_s = [sys.executable, "-c", starter, *map(str, arguments)], time.perf_counter()
+        peak = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
         return time.perf_counter() - started_s, float(peak)
 
 
 def measure() -> list[Figure]:
     """The rates take turns, and the best of each counts: other load on the computer only ever slows one."""
-    rates = [[rate() for rate in (echo_rate, hil_rate, python_control_rate, sim_rate)] for _ in range(ROUNDS)]
-    echo, hil, peer, sim = map(max, zip(*rates, strict=True))
-    (short_s, short_peak), (long_s, long_peak) = whole_run(100), whole_run(1000)
+    kinds = (echo_rate, hil_rate, python_control_rate, sim_rate, simulate_rate)
+    echo, hil, peer, sim, library = map(max, zip(*([rate() for rate in kinds] for _ in range(ROUNDS)), strict=True))
+    (short_s, short_peak), (long_s, long_peak) = (whole_run("sim", "run.toml", duration_s=s) for s in (100, 1000))
+    campaign = ("campaign", "--seed", 1, "--plants", 2, "--faults", 1, "--detectors", "guarded", "--hours")
+    (_, few_peak), (_, many_peak) = whole_run(*campaign, 1), whole_run(*campaign, 10)
     return [
         Figure("hil_per_echo", "hil / bare echo, over the same pty", hil / echo, least=0.25),
         Figure("hil_per_s", "... hil, samples a second", hil),
-        Figure("sim_speedup", "sim / python-control", sim / peer, least=1),
+        Figure("simulate_speedup", "h2loop.simulate / python-control", library / peer, least=30),
+        Figure("simulate_per_s", "... simulate, samples a second", library),
+        Figure("sim_speedup", "sim, with its CSV / python-control", sim / peer, least=1),
         Figure("sim_per_s", "... sim, samples a second", sim),
         Figure("long_time_ratio", "A run of 1000 s / one of 100 s: time", long_s / short_s, most=11),
         Figure("long_memory_ratio", "... peak memory", long_peak / short_peak, most=1.2),
+        Figure("campaign_1000_h", "1000 healthy hours, processor-hours", healthy_hour_s() / 3.6, most=1),
+        Figure("campaign_memory_ratio", "A campaign of 10 h / of 1 h: peak memory", many_peak / few_peak, most=1.2),
     ]

@@ -89,8 +89,17 @@ def _add_emulation(add: AddCommand) -> None:
     campaign.add_argument("--seed", type=_number(0, 1e6, int), default=101, help="default: 101")
     campaign.add_argument("--plants", type=_number(2, 1000, int), default=12, metavar="N", help="default: 12")
     campaign.add_argument("--hours", type=_number(0.01, 1000), default=10, help="of healthy running (default: 10)")
-    campaign.add_argument("--faults", type=_number(1, 1e4, int), default=28, metavar="N", help="a plant (default: 28)")
+    campaign.add_argument("--faults", type=_number(1, 1e4, int), default=32, metavar="N", help="a plant (default: 32)")
     _file(campaign, "--curve", "a measured polarization curve, for one more plant")
+    campaign.add_argument("--sensors", type=int, choices=(2, 3), default=2, help="3 adds the stack's (default: 2)")
+    campaign.add_argument(
+        "--detectors",
+        nargs="+",
+        choices=("none", "paper", "guarded", "learned"),
+        default=["none", "guarded", "learned"],
+        metavar="NAME",
+        help="of none, paper, guarded and learned (default: all but paper)",
+    )
 
 
 def _add_preparation(add: AddCommand) -> None:

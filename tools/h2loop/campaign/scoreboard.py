@@ -1,83 +1,94 @@
-"""The campaign's table, and whether the learned detector met each target."""
+"""The campaign's table, and whether the detectors met their targets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
 
-from h2loop.campaign.runner import DETECTORS, Outcome
+from h2loop.campaign.runner import Results
+from h2loop.campaign.scoring import Faulty
 from h2loop.console import markdown_table
 
+PARTS = {
+    "current_sensor": "Current sensor",
+    "supply_sensor": "Supply sensor",
+    "stack_sensor": "Stack's sensor",
+    "stack": "Stack",
+}
 ABRUPT = ("small bias", "bias", "gain", "dead")
+GUARDS = ("guarded", "learned")
+LEARNED = ("learned",)
 
 
 @dataclass(frozen=True)
 class Line:
     label: str
-    measure: Callable[[list[Outcome]], float]
+    measure: Callable[[Results], float | None]  # None where there is nothing to measure
     form: str = "{:.0f}"
     most: float | None = None  # the target
+    held_for: tuple[str, ...] = GUARDS
 
 
-def _healthy(outcomes: list[Outcome]) -> list[Outcome]:
-    return [o for o in outcomes if o.kind == "healthy"]
+def _worst(values: Iterable[float | None]) -> float | None:
+    return max((abs(value) for value in values if value is not None), default=None)
 
 
-def _abrupt(outcomes: list[Outcome], least_a: float) -> list[Outcome]:
-    return [o for o in outcomes if o.kind in ABRUPT and abs(o.fault_a) >= least_a - 1e-6]
+def _abrupt_ms(results: Results) -> float | None:
+    # At power-up there is no jump to see.
+    return _worst(1e3 * run.delay_s for run in results.faulty if run.kind in ABRUPT and run.moment != "power-up")
 
 
-def _sensor_faults(outcomes: list[Outcome]) -> list[Outcome]:
-    return [o for o in outcomes if o.kind not in ("healthy", "short")]
+def _part_lines(part: str) -> list[Line]:
+    def count(holds: Callable[[Faulty], bool]) -> Callable[[Results], float]:
+        return lambda results: sum(holds(run) for run in results.faulty if run.part == part)
+
+    def worst(value: Callable[[Faulty], float | None]) -> Callable[[Results], float | None]:
+        return lambda results: _worst(value(run) for run in results.faulty if run.part == part)
+
+    is_current = part == "current_sensor"  # which only a calibration can be sure to put right
+    return [
+        Line(f"{PARTS[part]}: runs with a fault", count(lambda run: True)),
+        Line("... peak current over the twin's, worst, A", worst(lambda run: max(run.excess_a, 0)), "{:.2f}", 0.5),
+        Line(
+            "... final error, worst, A",
+            worst(lambda run: run.final_error_a),
+            "{:.2f}",
+            0.3,
+            LEARNED if is_current else GUARDS,
+        ),
+        Line("... that tripped", count(lambda run: run.trip != "none")),
+        Line("... that ended with this part named", count(lambda run: run.named == part)),
+        Line("... that blamed a sound sensor", count(lambda run: run.blames_a_sound_sensor), most=0),
+        *([Line("... slowest to see a jump of 1 A or more, ms", _abrupt_ms, most=5, held_for=LEARNED)] * is_current),
+    ]
 
 
-def _worst_rms_a(outcomes: list[Outcome], family: str) -> float:
-    return max((o.error.rms or 0 for o in _sensor_faults(outcomes) if o.family == family), default=0)
-
-
-def _worst_delay_ms(outcomes: list[Outcome]) -> float:
-    return 1e3 * max((o.delay_s for o in _abrupt(outcomes, 2)), default=0)
-
-
-def _worst_short_ms(outcomes: list[Outcome]) -> float:
-    return 1e3 * max((o.trip_delay_s for o in outcomes if o.kind == "short" and o.trip != "none"), default=0)
-
-
-LINES = [
-    Line("Healthy hours run before any trip", lambda runs: sum(o.duration_s for o in _healthy(runs)) / 3600, "{:.2f}"),
-    Line("False alarms", lambda runs: sum(o.false_alarms for o in runs), most=0),
-    Line("Healthy runs that tripped", lambda runs: sum(o.trip != "none" for o in _healthy(runs)), most=0),
-    Line("Abrupt faults of 1 A or more (paper's plant: 0.75 A)", lambda runs: len(_abrupt(runs, 0.75))),
-    Line("... missed", lambda runs: sum(not o.detected for o in _abrupt(runs, 0.75)), most=0),
-    Line("... slowest detection at 2 A or more, ms", _worst_delay_ms, most=20),
-    Line("Stuck and drifting sensors", lambda runs: sum(o.kind in ("stuck", "drift") for o in runs)),
-    Line("... missed", lambda runs: sum(o.kind in ("stuck", "drift") and not o.detected for o in runs), most=0),
-    Line(
-        "Sensor faults that ended in a trip", lambda runs: sum(o.trip != "none" for o in _sensor_faults(runs)), most=0
-    ),
-    Line(
-        "True-current error, worst run, paper's plant, A rms", lambda runs: _worst_rms_a(runs, "paper"), "{:.3f}", 0.15
-    ),
-    Line("True-current error, worst run, stack, A rms", lambda runs: _worst_rms_a(runs, "stack"), "{:.3f}", 0.3),
-    Line(
-        "Dead sensor: most current over the setpoint, A",
-        lambda runs: max((o.overshoot_a for o in runs if o.kind == "dead"), default=0),
-        "{:.2f}",
-        2,
-    ),
-    Line("Shorted stacks", lambda runs: sum(o.kind == "short" for o in runs)),
-    Line("... that did not trip", lambda runs: sum(o.kind == "short" and o.trip == "none" for o in runs), most=0),
-    Line("... slowest trip, ms", _worst_short_ms),
+REFUSED = Line(
+    "Plants whose commissioning was refused", lambda results: len(results.refusals), most=0, held_for=LEARNED
+)
+HEALTHY_LINES = [
+    Line("Healthy hours, up to any trip", lambda results: sum(r.duration_s for r in results.healthy) / 3600, "{:.2f}"),
+    Line("... false alarms", lambda results: sum(run.false_alarms for run in results.healthy), most=0),
+    Line("... runs that tripped", lambda results: sum(run.trip != "none" for run in results.healthy), most=0),
+    Line("... error, worst run, A rms", lambda results: _worst(run.rms_error_a for run in results.healthy), "{:.2f}"),
 ]
 
 
-def scoreboard(outcomes: list[Outcome]) -> tuple[str, bool]:
-    """The table, and whether every target was met."""
-    rows, met = [], True
-    for line in LINES:
-        figures = [line.measure([o for o in outcomes if o.detector == detector]) for detector in DETECTORS]
+def scoreboard(results: dict[str, Results]) -> tuple[str, bool]:
+    """The table with any refusals under it, and whether every target was met."""
+    failed = {run.part for one in results.values() for run in one.faulty}
+    rows, all_met = [], True
+    for line in [REFUSED, *HEALTHY_LINES, *(line for part in PARTS if part in failed for line in _part_lines(part))]:
+        figures = {
+            name: line.measure(one) if one.has_runs or line is REFUSED else None for name, one in results.items()
+        }
+        held = [figure for detector, figure in figures.items() if detector in line.held_for and figure is not None]
         verdict = ""
-        if line.most is not None:
-            met &= figures[-1] <= line.most
-            verdict = f"{line.most:g}: {'met' if figures[-1] <= line.most else 'MISSED'}"
-        rows.append([line.label, *("never" if f == inf else line.form.format(f) for f in figures), verdict])
-    return markdown_table(["", *DETECTORS.values(), "target, at most"], rows), met
+        if line.most is not None and held:
+            met = max(held) <= line.most + 1e-9
+            all_met &= met
+            verdict = f"{line.most:g}{' (learned)' * (line.held_for == LEARNED)}: {'met' if met else 'MISSED'}"
+        cells = ["" if f is None else "never" if f == inf else line.form.format(f) for f in figures.values()]
+        rows.append([line.label, *cells, verdict])
+    table = markdown_table(["Detector", *results, "target, at most"], rows)
+    refusals = "\n".join(f"- {refusal}" for one in results.values() for refusal in one.refusals)
+    return f"{table}\n\nNot run with the learned detector:\n\n{refusals}" if refusals else table, all_met

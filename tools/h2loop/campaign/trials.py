@@ -1,147 +1,137 @@
-"""The campaign's seeded runs: which plants, and what happens to them."""
+"""The campaign's seeded runs: what happens to a plant."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from h2loop.files.plant import PlantSection
-from h2loop.files.sections import LimitsSection, Loop, SensorsSection
-from h2loop.simulation.setup import Experiment, plant_of
-from plant_emulator.impedance import PAPER_IMPEDANCE
+from h2loop.campaign.subjects import Subject
+from h2loop.simulation.setup import Experiment, plant_in_service
 from plant_emulator.profile import Floats, Profile
 from plant_emulator.sensors import Fault
-from plant_emulator.stack import default_polarization
 
-SPREAD = 0.2
 FAULT_RUN_S = 24.0
+CREEP_RUN_S = 300.0
+CALM_END_S = 3.0  # with no step, so that the final error is a settled one
 SETTLED_S = 30.0  # long enough for the paper's detector to latch
 WARM_UP_S, WARM_UP_K = 1200.0, 30.0
+MOST_BAR, MOST_AGE_H = 39.0, 1000.0
 EDGE_S = 0.03  # about the fastest 30 V step that the default trips ride through at every current
 NOWHERE = Path("campaign")
-
-# A 30 V step within one sample drives some 30 A through the inductor before any sampled loop can
-# answer. To see what the detector makes of that, some runs have the sensor's range and the trips opened.
-OPEN_SENSORS = SensorsSection(current_a_per_v=36, current_zero_v=0.85)
-OPEN_LIMITS = LimitsSection(over_current_a=85, reverse_current_a=29, short_circuit_a=20)
-
-FAULT_KINDS = ("small bias", "bias", "gain", "dead", "stuck", "drift", "short")
+MOMENTS = ("any", "setpoint ramp", "supply step", "settled", "power-up")
 
 
 @dataclass(frozen=True)
-class Subject:
-    """A plant, to be commissioned once."""
+class Draw:
+    """What a fault's size may depend on."""
 
-    family: str  # "paper" or "stack"
-    loop: Loop
-    seed: int
+    rng: np.random.Generator
+    sign: int
+    least_a: float  # the lower of the two setpoints that a ramp may be between
+
+    def between(self, low: float, high: float) -> float:
+        return self.rng.uniform(low, high)
+
+
+# Each is moved to its moment later.
+FAULTS: dict[str, Callable[[Draw], Fault]] = {
+    "small bias": lambda d: Fault("bias", 0, amount=d.sign * 1.0),
+    "supply gain": lambda d: Fault("gain", 0, amount=1 + d.sign * d.between(0.05, 0.1), sensor="supply"),
+    "contact": lambda d: Fault("contact", 0, amount=d.between(0.01, 0.03)),
+    "bias": lambda d: Fault("bias", 0, amount=d.sign * d.between(2, 4.5)),
+    "supply bias": lambda d: Fault("bias", 0, amount=d.sign * d.between(1.5, 4), sensor="supply"),
+    "cell short": lambda d: Fault("cell_short", 0, amount=1),
+    "gain": lambda d: Fault("gain", 0, amount=1 + d.sign * max(0.15, 1.1 / d.least_a)),
+    "supply stuck": lambda d: Fault("stuck", 0, sensor="supply"),
+    "worsening contact": lambda d: Fault("contact", 0, amount=d.between(0.02, 0.05), ramp_s=d.between(2, 8)),
+    "dead": lambda d: Fault("gain", 0, amount=0.0),
+    "short": lambda d: Fault("short", 0),
+    "stuck": lambda d: Fault("stuck", 0),
+    "open": lambda d: Fault("open", 0),
+    "drift": lambda d: Fault("drift", 0, amount=d.sign * d.between(0.08, 0.15)),
+    "creep": lambda d: Fault("drift", 0, amount=d.sign * d.between(0.005, 0.009)),
+    "noise": lambda d: Fault("noise", 0, amount=d.between(0.5, 1)),
+}
+THIRD_SENSOR_FAULTS: dict[str, Callable[[Draw], Fault]] = {
+    "stack gain": lambda d: Fault("gain", 0, amount=1 + d.sign * d.between(0.05, 0.1), sensor="stack"),
+    "stack bias": lambda d: Fault("bias", 0, amount=d.sign * d.between(0.3, 0.8), sensor="stack"),
+    "stack stuck": lambda d: Fault("stuck", 0, sensor="stack"),
+}
 
 
 @dataclass(frozen=True)
 class Trial:
-    kind: str  # "healthy", or one of FAULT_KINDS
+    kind: str  # "healthy", or a fault's name
     experiment: Experiment
     steps_s: Floats  # of the setpoint and of the supply
+    moment: str = ""
+
+    def with_plant(self, **changes: Any) -> "Trial":
+        return replace(self, experiment=replace(self.experiment, plant=replace(self.experiment.plant, **changes)))
 
 
-def _varied(model: str, rng: np.random.Generator) -> dict[str, Any]:
-    def factor() -> float:
-        return float(rng.uniform(1 - SPREAD, 1 + SPREAD))
-
-    plant: dict[str, Any] = {"model": model}
-    for name in ("lp_h", "ls_h", "lp_ohm", "ls_ohm", "cp_f", "cs_f"):
-        plant[name] = PlantSection.model_fields[name].default * factor()
-    plant["series_ohm"] = PAPER_IMPEDANCE.series_ohm * factor()
-    plant["rc_cells"] = [[ohm * factor(), farad * factor()] for ohm, farad in PAPER_IMPEDANCE.cells]
-    if model == "stack":
-        plant["polarization"] = default_polarization(factor(), factor(), factor()).tolist()
-    return plant
-
-
-def subjects(count: int, seed: int, curve: Path | None) -> list[Subject]:
-    """The two nominal plants and the measured curve, then plants whose every value is off by up to 20 %."""
-    rng = np.random.default_rng(seed)
-    plants: list[dict[str, Any]] = [{"model": "paper"}, {"model": "stack"}]
-    if curve is not None:
-        plants.append({"model": "stack", "polarization_file": str(curve.resolve())})
-    while len(plants) < count:
-        plants.append(_varied("paper" if len(plants) % 3 == 0 else "stack", rng))
-    found = []
-    for number, plant in enumerate(plants):
-        loop = Loop(plant=PlantSection(**plant))
-        found.append(Subject(plant["model"], loop, seed * 1000 + number))
-    return found
-
-
-def opened(subject: Subject) -> Subject:
-    return replace(subject, loop=subject.loop.model_copy(update={"sensors": OPEN_SENSORS, "limits": OPEN_LIMITS}))
-
-
-def _setpoint(rng: np.random.Generator, hold_s: float, duration_s: float) -> Profile:
-    times_s = np.append(0, hold_s + np.cumsum(rng.uniform(2, 5, int(duration_s / 2)))).round(3)
-    times_s = times_s[times_s < duration_s]
+def _setpoint(rng: np.random.Generator, hold_s: float, until_s: float) -> Profile:
+    times_s = np.append(0, hold_s + np.cumsum(rng.uniform(2, 5, int(until_s / 2)))).round(3)
+    times_s = times_s[times_s <= max(until_s, 0)]
     return Profile(times_s, np.clip(rng.uniform(3, 32, len(times_s)), 5, 30))
 
 
-def _supply(rng: np.random.Generator, duration_s: float, edge_s: float) -> tuple[Profile, Floats]:
+def _supply(rng: np.random.Generator, duration_s: float) -> tuple[Profile, Floats]:
     """Wanders between 25 and 55 V. About every 10 s it goes to one end and steps to the other."""
     points, steps_s = [(0.0, 40.0)], []
     while points[-1][0] < duration_s:
         time_s = points[-1][0] + rng.uniform(1, 4)
-        if rng.random() < 0.25:
+        if rng.random() < 0.25 and time_s < duration_s - CALM_END_S:
             before_v, after_v = rng.permutation([25.0, 55.0]).tolist()
-            points += [(time_s, before_v), (time_s + edge_s, after_v)]
+            points += [(time_s, before_v), (time_s + EDGE_S, after_v)]
             steps_s.append(time_s)
         else:
             points.append((time_s, rng.uniform(25, 55)))
     return Profile.of(points), np.array(steps_s)
 
 
-def _trial(
-    subject: Subject, kind: str, rng: np.random.Generator, hold_s: float, duration_s: float, edge_s: float = EDGE_S
-) -> Trial:
-    setpoint = _setpoint(rng, hold_s, duration_s)
-    supply, supply_steps_s = _supply(rng, duration_s, edge_s)
-    plant = replace(plant_of(subject.loop, NOWHERE, supply), seed=int(rng.integers(1 << 31)))
+def _trial(subject: Subject, kind: str, rng: np.random.Generator, hold_s: float, duration_s: float) -> Trial:
+    """It starts 30 K colder than its calibration, as warm, or 30 K warmer, and has aged since."""
+    setpoint = _setpoint(rng, hold_s, duration_s - CALM_END_S)
+    supply, supply_steps_s = _supply(rng, duration_s)
+    plant = plant_in_service(subject.loop, NOWHERE, supply)
+    plant = replace(
+        plant,
+        seed=int(rng.integers(1 << 31)),
+        warming=Profile(np.zeros(1), WARM_UP_K * rng.integers(-1, 2, 1)),
+        ageing=replace(plant.ageing, hours=rng.uniform(0, MOST_AGE_H)),
+    )
     samples = round(duration_s / plant.period_s)
     return Trial(kind, Experiment(plant, setpoint, samples), np.sort(np.append(setpoint.times_s, supply_steps_s)))
 
 
-def _with_plant(trial: Trial, **changes: Any) -> Trial:
-    return replace(trial, experiment=replace(trial.experiment, plant=replace(trial.experiment.plant, **changes)))
-
-
 def healthy_trial(subject: Subject, number: int, duration_s: float) -> Trial:
-    """It warms by 30 K in its first 20 minutes; every third run holds one current for all of that time."""
+    """In its first 20 minutes the pressure rises, and it warms by 30 K, or cools if it started warm."""
     rng = np.random.default_rng([subject.seed, 0, number])
-    hold_s = min(WARM_UP_S, duration_s / 2) if number % 3 == 2 else SETTLED_S
-    edge_s = 0.0 if subject.loop.limits == OPEN_LIMITS else EDGE_S
-    trial = _trial(subject, "healthy", rng, hold_s, duration_s, edge_s)
-    return _with_plant(trial, warming=Profile.of([[0.0, 0.0], [WARM_UP_S, WARM_UP_K]]))
+    hold_s = min(WARM_UP_S, duration_s / 2) if rng.random() < 1 / 3 else SETTLED_S
+    trial = _trial(subject, "healthy", rng, hold_s, duration_s)
+    start_k = trial.experiment.plant.warming.values[0]
+    return trial.with_plant(
+        warming=Profile.of([(0.0, start_k), (WARM_UP_S, 0.0 if start_k else WARM_UP_K)]),
+        pressure_bar=Profile.of([(0.0, 0.0), (WARM_UP_S, rng.uniform(0, MOST_BAR))]),
+    )
 
 
 def fault_trial(subject: Subject, number: int) -> Trial:
-    """The fault strikes in turn at any moment, in a setpoint ramp, in a supply step, and in a settled loop."""
+    """Numbers in a row go through every fault, and then through every fault at another moment."""
     rng = np.random.default_rng([subject.seed, 1, number])
-    kind, moment = FAULT_KINDS[number % len(FAULT_KINDS)], (number + subject.seed) % 4
-    hold_s = SETTLED_S + 4 if moment == 3 else 0.0
-    trial = _trial(subject, kind, rng, hold_s, hold_s + FAULT_RUN_S)
+    faults = FAULTS | THIRD_SENSOR_FAULTS if subject.loop.sensors.stack_v_per_v else FAULTS
+    turn, which = divmod(number, len(faults))
+    kind, moment = list(faults)[which], MOMENTS[(turn + which) % len(MOMENTS)]
+    hold_s = SETTLED_S + 4 if moment == "settled" else 0.0
+    trial = _trial(subject, kind, rng, hold_s, hold_s + (CREEP_RUN_S if kind == "creep" else FAULT_RUN_S))
     setpoint = trial.experiment.setpoint
-    start_s = SETTLED_S + 1 if moment == 3 else rng.uniform(2, 8)
-    steps_s = setpoint.times_s if moment == 1 else np.setdiff1d(trial.steps_s, setpoint.times_s)
-    if moment in (1, 2) and len(soon_s := steps_s[(steps_s > 2) & (steps_s < 14)]):
+    start_s = {"settled": SETTLED_S + 1, "power-up": 0}.get(moment, rng.uniform(2, 8))
+    steps_s = {"setpoint ramp": setpoint.times_s, "supply step": np.setdiff1d(trial.steps_s, setpoint.times_s)}
+    if soon_s := [step_s for step_s in steps_s.get(moment, []) if 2 < step_s < 14]:
         start_s = soon_s[0] + rng.uniform(0, EDGE_S)
-    start_s, sign = round(start_s, 3), rng.choice([-1, 1])
-    # The lower of the two setpoints that a ramp may be between, so that a gain fault is at least 1 A.
     least_a = float(setpoint.held(np.array([start_s - 0.2, start_s])).min())
-    fault = {
-        "small bias": Fault("bias", start_s, amount=sign * (0.75 if subject.family == "paper" else 1.0)),
-        "bias": Fault("bias", start_s, amount=sign * rng.choice([2.0, rng.uniform(2, 4.5)])),
-        "gain": Fault("gain", start_s, amount=1 + sign * max(0.15, 1.1 / least_a)),
-        "dead": Fault("gain", start_s, amount=0.0),
-        "stuck": Fault("stuck", start_s),
-        "drift": Fault("drift", start_s, amount=sign * rng.uniform(0.08, 0.15)),
-        "short": Fault("short", start_s),
-    }[kind]
-    return _with_plant(trial, faults=(fault,))
+    fault = faults[kind](Draw(rng, int(rng.choice([-1, 1])), least_a))
+    return replace(trial, moment=moment).with_plant(faults=(replace(fault, start_s=round(float(start_s), 3)),))

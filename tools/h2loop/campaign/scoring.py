@@ -1,0 +1,127 @@
+"""What came of one run."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from controller.fault import DIAGNOSES
+from h2board.memory import BoardMemory
+from h2board.stage import REGULATING
+from h2loop.campaign.trials import Trial
+from h2loop.causes import name_of
+from h2loop.image.loop import Scales
+from h2loop.records import RECORD, Columns
+from h2loop.report.summary import AFTER_STEP_S, Average
+from h2loop.simulation.loop import RawBlock, run_raw
+from h2loop.simulation.targets import in_process
+from plant_emulator.profile import Floats
+
+STATUS_FIELDS = ("flags", "cause", "notes")  # of a record: they hold the phase, the verdict and the trip
+ERROR_EVERY = 127  # of a healthy run's samples, one in so many is decoded for the error
+FINAL_S = 1.0
+NO_VERDICT = [DIAGNOSES.index(name) for name in ("none", "undecided")]
+
+
+@dataclass(frozen=True)
+class Healthy:
+    duration_s: float  # up to a trip
+    false_alarms: int
+    trip: str
+    rms_error_a: float
+
+
+@dataclass(frozen=True)
+class Faulty:
+    kind: str
+    moment: str
+    part: str  # that failed
+    verdicts: frozenset[str]  # every part that was named
+    named: str  # the diagnosis at the end
+    delay_s: float  # until the diagnosis is other than none
+    trip: str
+    excess_a: float  # see `excess_a`
+    final_error_a: float | None  # of the true current; None after a trip
+
+    @property
+    def blames_a_sound_sensor(self) -> bool:
+        return any(verdict.endswith("_sensor") and verdict != self.part for verdict in self.verdicts)
+
+
+class _Tripped(Exception):
+    """Nothing more can happen in this run."""
+
+
+class _HealthyTally:
+    """Decodes only the samples at which the status changes, and a few more."""
+
+    def __init__(self, trial: Trial, scales: Scales) -> None:
+        self._steps_s, self._scales = trial.steps_s, scales
+        self._error, self._alarms, self._alarmed, self._cause, self._until_s = Average(), 0, False, 0, 0.0
+
+    def add(self, block: RawBlock) -> None:
+        records = block.records.view(RECORD)[:, 0]
+        wanted = np.zeros(len(records), bool)
+        wanted[::ERROR_EVERY] = True
+        for name in STATUS_FIELDS:
+            wanted[1:] |= records[name][1:] != records[name][:-1]
+        rows = np.flatnonzero(wanted)
+        some = block.decoded(self._scales, rows)
+        alarmed = ~np.isin(some["diagnosis"], NO_VERDICT)
+        self._alarms += int(np.count_nonzero(alarmed & ~np.append(self._alarmed, alarmed[:-1])))
+        self._alarmed, self._until_s = alarmed[-1], block.times_s[-1] + self._scales.period_s
+        calm = (some["phase"] == REGULATING) & (_stretches(self._steps_s, some["time_s"]) % 2 == 1)
+        self._error.add((some["current_a"] - some["setpoint_a"])[calm & (rows % ERROR_EVERY == 0)])
+        for at in np.flatnonzero(some["cause"])[:1]:
+            self._cause, self._until_s = int(some["cause"][at]), some["time_s"][at]
+            raise _Tripped
+
+    def result(self) -> Healthy:
+        return Healthy(float(self._until_s), self._alarms, name_of(self._cause), self._error.rms or 0.0)
+
+
+def _stretches(steps_s: Floats, times_s: Floats) -> "np.typing.NDArray[np.intp]":
+    """Numbers the stretches of a run: even for the moments after each step, and odd for the calm until the next."""
+    step = np.searchsorted(steps_s, times_s + 1e-9) - 1
+    return 2 * step + (times_s >= steps_s[step] + AFTER_STEP_S)
+
+
+def score_healthy(trial: Trial, mem: BoardMemory) -> Healthy:
+    scales = Scales.of(mem)
+    tally = _HealthyTally(trial, scales)
+    with suppress(_Tripped):
+        run_raw(trial.experiment, in_process(mem), scales, tally.add)
+    return tally.result()
+
+
+def excess_a(trial: Trial, run: Columns, twins: list[Columns]) -> float:
+    """The most by which the true current peaks above every twin's, in any stretch from the fault on.
+
+    One peak for the whole run would let a later, higher setpoint hide the harm.
+    """
+    struck = trial.experiment.plant.faults[0].active(run["time_s"])
+    firsts = np.flatnonzero(np.diff(_stretches(trial.steps_s, run["time_s"][struck]), prepend=-1))
+    own_a, *twins_a = (np.maximum.reduceat(one["current_a"][struck], firsts) for one in (run, *twins))
+    return float((own_a - np.max(twins_a, axis=0)).max())
+
+
+def score_faulty(trial: Trial, run: Columns, twins: list[Columns]) -> Faulty:
+    """The twins have no detector. One has the fault; the other has none, since putting a fault right is no harm."""
+    (fault,), times_s, diagnosis = trial.experiment.plant.faults, run["time_s"], run["diagnosis"]
+    noticed_s = times_s[fault.active(times_s) & (diagnosis != DIAGNOSES.index("none"))]
+    last = times_s > times_s[-1] - FINAL_S
+    # A test of the sensor is no error, but a stage that never got going is.
+    final = last & (run["phase"] == REGULATING) if (run["phase"][last] == REGULATING).any() else last
+    cause = int(run["cause"][-1])
+    return Faulty(
+        trial.kind,
+        trial.moment,
+        fault.part,
+        frozenset(DIAGNOSES[code] for code in np.flatnonzero(np.bincount(diagnosis)) if code not in NO_VERDICT),
+        DIAGNOSES[diagnosis[-1]],
+        max(float(noticed_s[0]) - fault.start_s, 0) if len(noticed_s) else inf,
+        name_of(cause),
+        excess_a(trial, run, twins),
+        None if cause else float((run["current_a"] - run["setpoint_a"])[final].mean()),
+    )

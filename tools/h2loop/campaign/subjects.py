@@ -1,0 +1,81 @@
+"""The campaign's plants. Each sits behind the bench file that `h2loop init` writes, with only its [plant] changed."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from h2loop.files.bench import Bench
+from h2loop.files.plant import PlantSection
+from h2loop.files.template import bench_file
+from plant_emulator.impedance import PAPER_IMPEDANCE
+from plant_emulator.stack import default_polarization
+
+SPREAD = 0.2
+DOUBLE_LAYER_F = (0.03, 10.0)
+GOLDEN = 0.618  # steps of this share spread any number of plants evenly over a range
+REAL_CELLS = {"bubble_v_per_s": 0.0006, "ageing_v_per_h": 28e-6}
+THIRD_SENSOR: dict[str, dict[str, Any]] = {"sensors": {"stack_v_per_v": 5}, "board": {"stack_pin": 28}}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A plant, to be commissioned once."""
+
+    loop: Bench
+    number: int
+    seed: int
+
+    @property
+    def name(self) -> str:
+        plant = self.loop.plant
+        layer = f" of {plant.double_layer_f:.2g} F" if plant.model == "butler-volmer" else ""
+        return f"plant {self.number} ({plant.converter}, {plant.model}{layer})"
+
+
+def _varied(number: int, rng: np.random.Generator) -> dict[str, Any]:
+    def factor() -> float:
+        return float(rng.uniform(1 - SPREAD, 1 + SPREAD))
+
+    def varied(*names: str) -> dict[str, Any]:
+        return {name: PlantSection.model_fields[name].default * factor() for name in names}
+
+    plant = varied("lp_h", "ls_h", "lp_ohm", "ls_ohm", "cp_f", "cs_f") | {"converter": ("stacked", "buck")[number % 2]}
+    if number % 3:
+        least_f, most_f = DOUBLE_LAYER_F
+        share = (number * GOLDEN + rng.uniform(0, 0.1)) % 1
+        plant |= {"model": "butler-volmer", "double_layer_f": least_f * (most_f / least_f) ** share}
+        return plant | varied("reversible_v", "tafel_v", "exchange_current_a", "cell_ohm")
+    return plant | {
+        "model": "stack",
+        "series_ohm": PAPER_IMPEDANCE.series_ohm * factor(),
+        "rc_cells": [[ohm * factor(), farad * factor()] for ohm, farad in PAPER_IMPEDANCE.cells],
+        "polarization": default_polarization(factor(), factor(), factor()).tolist(),
+    }
+
+
+def _bench(plant: dict[str, Any], sensors: int) -> Bench:
+    content = tomllib.loads(bench_file("pico"))
+    changes = {"plant": plant if plant["model"] == "paper" else REAL_CELLS | plant}
+    for table, keys in (changes | THIRD_SENSOR if sensors == 3 else changes).items():
+        content[table] |= keys
+    return Bench.model_validate(content)
+
+
+def subjects(count: int, seed: int, curve: Path | None = None, sensors: int = 2) -> list[Subject]:
+    """Nominal plants and the measured curve, then plants whose every value is off by up to 20 %."""
+    rng = np.random.default_rng(seed)
+    plants: list[dict[str, Any]] = [
+        {"model": "stack"},
+        {"model": "butler-volmer", "converter": "buck", "double_layer_f": DOUBLE_LAYER_F[0]},
+        {"model": "butler-volmer", "double_layer_f": DOUBLE_LAYER_F[1]},
+        {"model": "paper"},
+    ]
+    del plants[count:]
+    if curve is not None:
+        plants.append({"model": "stack", "polarization_file": str(curve.resolve())})
+    while len(plants) < count:
+        plants.append(_varied(len(plants), rng))
+    return [Subject(_bench(plant, sensors), number, seed * 1000 + number) for number, plant in enumerate(plants)]

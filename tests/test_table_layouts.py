@@ -88,6 +88,9 @@ LAYOUTS = {
         1800,
     ),
     "hours and minutes by the heading": ("Time (mm:ss),supply\n" + rows("{t},{v}", MINUTES[:4]), 1),
+    "Unix time with no name": (",T (C),U (V)\n" + rows("177235920{t},21,{v}"), 1),
+    "a dash for no unit": ("t,supply\nms,-\n" + PLAIN, 1e-3),
+    "only dashes for units": ("t,supply\n-,-\n" + PLAIN, 1),
     "dates alone": ("Date,supply\n" + rows("2026-05-1{t},{v}"), 86400),
     "milliseconds beside the stamp": (
         "Time,ms,U (V)\n" + rows("10:00:0{t},{v}", ["0,0", "0,500", "1,0", "1,500"]),
@@ -114,7 +117,10 @@ def test_a_layout(tmp_path, layout):
 def test_settings_beside_the_data(tmp_path):
     beside = ["Record Length,4,", "Sample Interval,1.0,", ",,", "Source,CH1,"]
     content = rows("{t},{v},", [f"{text},{at}" for at, text in enumerate(beside)])
-    assert read_profile(tmp_path, content, time_column=4, column=5) == ([0, 1, 2, 3], VOLTS)
+    for keys in ({}, {"time_column": 4, "column": 5}):
+        assert read_profile(tmp_path, content, **keys) == ([0, 1, 2, 3], VOLTS)
+    with pytest.raises(InputError, match="column 5 is a current"):
+        read_profile(tmp_path, content.replace("Source,CH1", "Vertical Units,A"))
 
 
 def test_a_numbered_channel_is_offered_by_its_place(tmp_path):

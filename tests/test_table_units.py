@@ -113,7 +113,7 @@ def test_the_wrong_dimension_is_refused_unless_the_user_converts_it(tmp_path, ta
 
 
 @pytest.mark.parametrize(
-    "heading", ["Speed (m/s)", "speed_m_s", "x (mm)", "Freq/Hz", "Time (ticks)", "T (°C)", "current"]
+    "heading", ["Speed (m/s)", "speed_m_s", "x (mm)", "Freq/Hz", "Gas sL/min", "Time (ticks)", "T (°C)", "current"]
 )
 @pytest.mark.parametrize("keys", [{}, {"time_column": 1}])
 def test_what_is_no_time_is_not_taken_for_one(tmp_path, heading, keys):

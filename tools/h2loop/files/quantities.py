@@ -42,7 +42,8 @@ def is_counter(table: Table, column: Column) -> bool:
         return counts_up(table.sample(column.index)[:2])
     has_name = bool(column.name) or (column.index == 0 and any(other.name for other in table.columns))
     is_so_called = has_name and COUNTER.fullmatch(" ".join(column.words)) and not column.unit.is_known
-    return bool(is_so_called) and counts_up(table.sample(column.index)[:2])
+    first = table.sample(column.index)[:2]
+    return bool(is_so_called) and counts_up(first) and (bool(column.name) or len(first[0]) < 9)  # or it is Unix time
 
 
 def _may_hold_readings(table: Table, column: Column) -> bool:
@@ -88,7 +89,7 @@ def pick_column(
         if column in taken and column.dimension in (Dimension.NONE, Dimension.TIME) and guess:
             raise table.refusal(f"{key} = {name!r} is {column}, which is already taken for something else")
         return column
-    free = [column for column in table.columns if column not in taken and _may_hold_readings(table, column)]
+    free = [column for column in table.data_columns if column not in taken and _may_hold_readings(table, column)]
     exact = [c for c in free if c.is_called(quantity.name)] or [
         c for c in free if any(map(c.is_called, quantity.other_names))
     ]

@@ -86,12 +86,15 @@ class Table:
         below = [row for row in rows[len(above) :] if not is_comment(row[1])]
         self._head = below[:1] + list(takewhile(lambda row: self._block.holds(row[1]), below[1:]))
         self.first_line = self._block.line
-        self.increment, self.x_unit = find_increment(lines_above, above), x_unit(lines_above)
+        self.increment = find_increment(lines_above, above)
         headings = find_headings(above, self._block, self._head, self._delimiter, path)
         self.header_line = headings.line
         width = max(self._block.width, len(headings.names))
-        legend = Legend(above, [*lines_above, *last_lines], width)
+        beside = self._head if self._block.has_settings_beside and not headings.names else []
+        self.x_unit = x_unit(lines if beside else lines_above)
+        legend = Legend(above + beside, [*lines_above, *last_lines], self._block)
         self.columns = [self._column(index, headings, legend) for index in range(width)]
+        self.data_columns = self.columns[self._block.filled[0] :] if beside else self.columns
 
     def _open(self) -> TextIO:
         if self._sheet is None:

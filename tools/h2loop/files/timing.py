@@ -209,6 +209,11 @@ def _clock_of(table: Table, column: Column, dialect: Dialect) -> Clock:
     return _bare_number_clock(table, column, dialect)
 
 
+def _is_unix_time(table: Table, column: Column) -> bool:
+    numbers = whole_numbers([cell.partition(".")[0] for cell in table.sample(column.index)])
+    return bool(numbers) and numbers == sorted(numbers) and EPOCH_S[0] < numbers[0] < EPOCH_S[1]
+
+
 def _likely_columns(table: Table) -> list[Column]:
     """The first kind that the table has any of."""
     filled = [c for c in table.columns if any(not is_text(cell) for cell in table.sample(c.index)[:5])]
@@ -217,21 +222,22 @@ def _likely_columns(table: Table) -> list[Column]:
     parts = _split_stamp(table)
     packed = [c for c in fitting if re.search("|".join(PACKED_NAMES.values()), "".join(c.words))]
     packed += [c for c in fitting if ZONE_NAME.fullmatch("".join(c.words)) and _day_parts(table, c)]
-    is_pair = len(table.columns) == 2 and not table.increment
+    epochs = [c for c in fitting if set(c.words) <= {"unix", "epoch", "ts", "uts"} and _is_unix_time(table, c)]
+    is_pair = len(table.data_columns) == 2 and not table.increment
     kinds = (
         [c for c in table.columns if c.is_called("time_s")],
         [c for c in fitting if c.is_stamp or (TIME_WORDS & set(c.words) and c not in dates)],
         [parts["hour"]] if "hour" in parts else [],
         packed,
         [c for c in fitting if c.unit.dimension is Dimension.TIME],
-        dates or list(parts.values())[:1],
+        epochs or dates or list(parts.values())[:1],
         [
             c
             for c in table.columns
             if TIME_WORDS & set(c.words) and c not in filled and c.dimension in (*OPEN, Dimension.TIME)
         ],
         [c for c in filled if is_counter(table, c)][:1] if table.increment or len(table.columns) == 2 else [],
-        table.columns[:1]
+        table.data_columns[:1]
         if is_pair or (len(filled) == 2 and _may_be_times(table, table.columns[0]) and table.increment)
         else [],
     )

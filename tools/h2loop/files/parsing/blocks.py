@@ -25,6 +25,11 @@ class Block:
     titles: frozenset[str]  # the cells of the text just above it
     is_plain: bool  # two rows or more that start with no word
 
+    @property
+    def has_settings_beside(self) -> bool:
+        """As some oscilloscopes write them: a key and its value, a gap, and then a time and a reading."""
+        return self.filled == (3, 4)
+
     def holds(self, cells: list[str]) -> bool:
         """A row with a hole or a damaged cell is still data, and must be complained of rather than skipped."""
         first = cells[self.filled[0]] if self.filled[0] < len(cells) else ""
@@ -52,7 +57,7 @@ def _titles(rows: list[Row]) -> frozenset[str]:
     """Of the rows above a block, back to the block before."""
     own = takewhile(lambda row: is_text(row[1][0]) or not values_in(row[1]), reversed(rows))
     named = [cells for _, cells in own if len(cells) > 1 and not values_in(cells)]
-    return frozenset(cell for cells in named for cell in cells if cell)
+    return frozenset(cell[:200] for cells in named for cell in cells if cell)
 
 
 def _speak_of_time(titles: frozenset[str]) -> bool:
@@ -111,6 +116,8 @@ def _start(rows: list[Row], run: _Run, block: Block) -> int:
     if at > run.at:
         return at
     while at and block.holds(cells := rows[at - 1][1]):
+        if not values_in(cells) and any(map(is_text, cells)):  # in "s,-" the dash is no lost reading
+            break
         if is_text(cells[0]) and _is_heading(cells) and not (block.filled[0] and _is_below_names(rows, at - 1, block)):
             break
         at -= 1

@@ -14,6 +14,7 @@ from h2loop.files.parsing.rows import Row, is_comment, is_ruler
 from h2loop.files.parsing.units import NO_UNIT, STATED, Dimension, Unit, is_remark, normalised, usual_unit
 
 MOST_ROWS = 4  # of names, units and what else describes each column
+LONGEST_NAME = 200  # characters that are kept: some patterns are slow on a long text
 UNITS_KEY = re.compile(r"(?i)(y[_ ]?|v|vertical )?units?(_label)?\W*")
 LOOKS_LIKE_UNIT = re.compile(r"(?i)\w{1,3}\s?/\s?[cm]?m\^?2|.?[VA] vs\b.*")
 
@@ -92,7 +93,8 @@ def _check_short(names: Row, block: Block, data: list[Row], delimiter: str, path
 
 def _stack(above: list[Row], block: Block, delimiter: str) -> list[Row]:
     """The rows that stand together above the data and may describe its columns."""
-    rows = [(line, _realigned(cells, block.width, delimiter)) for line, cells in above[-2 * MOST_ROWS :]]
+    rows = [(line, [cell[:LONGEST_NAME] for cell in cells]) for line, cells in above[-2 * MOST_ROWS :]]
+    rows = [(line, _realigned(cells, block.width, delimiter)) for line, cells in rows]
     # A remark may hold separators by chance, so a comment is a heading only where nothing else is.
     is_headed = any(len(cells) >= block.width and not is_comment(cells) and _has_time(cells) for _, cells in rows[-3:])
     stack: list[Row] = []
@@ -149,12 +151,12 @@ def find_headings(above: list[Row], block: Block, data: list[Row], delimiter: st
 class Legend:
     """Units that stand apart from the headings: among the settings, or in a line about each column."""
 
-    def __init__(self, above: list[Row], lines: list[str], width: int) -> None:
+    def __init__(self, above: list[Row], lines: list[str], block: Block) -> None:
         self._by_index: list[str] = []
         self._by_name: dict[str, str] = {}
         for _, cells in above:
-            if UNITS_KEY.fullmatch(cells[0]) and 1 < len(cells) <= width:
-                self._by_index = ["", *cells[1:]]
+            if UNITS_KEY.fullmatch(cells[0]) and len(cells) > 1:
+                self._by_index = [""] * block.filled[-1] + cells[1:2] if block.has_settings_beside else ["", *cells[1:]]
         for (_, keys), (_, values) in pairwise(above):
             for key, value in zip(keys, values, strict=False):
                 if key.lower().endswith((" unit", " units")) and _is_unit(value):

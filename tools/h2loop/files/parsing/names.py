@@ -38,6 +38,7 @@ COUNTER = re.compile(
     r" ?(number|num|no|nr|id)?|unnamed 0"
 )
 BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+AMOUNT = re.compile(r"[kcmN]?m3?|[sN]?[mu\u03bc]?[lL]|[kM]?J|[mk]?g|m?mol|cc|counts|rev")  # over a time or an area
 LETTERED = {"channel", "ch", "phase", "input", "sensor", "probe", "port", "string", "voltage"}  # "Channel A"
 SPICE = re.compile(r"V\((?!.?[Vv]\)|raw|count|adc|lsb)[\w,:+-]+\)|I[a-z]?\([RLCVD](?![Aa][Ww]|ount)[\w:]+\)")
 
@@ -117,7 +118,7 @@ def _after_slash(name: str, has_case: bool) -> Unit:
     before, after = (part.strip() for part in name.split("/", 1))
     last = re.split(r"[\s_,]", before)[-1]
     is_ratio = re.match(rf"(?i){AREA}\^?2|(s|min|h)\b", after) and not TIME_WORDS & set(words_of(last))
-    if is_ratio and (usual_unit(last) or last in ("m", "km", "cm", "mm", "l", "L", "ml", "mL", "J", "kJ", "MJ")):
+    if is_ratio and (usual_unit(last) or AMOUNT.fullmatch(last)):
         return stated_unit(f"{last}/{after}", has_case)
     unit = stated_unit(after, has_case)
     if unit.is_known:

@@ -40,7 +40,7 @@ def is_comment(cells: list[str]) -> bool:
 
 
 def is_ruler(cells: list[str]) -> bool:
-    return all(re.fullmatch(r"[-=_*~+ ]{3,}", cell) for cell in cells)
+    return all(re.fullmatch(r"-*|[-=_*~+ ]{3,}", cell) for cell in cells)
 
 
 def values_in(cells: list[str]) -> list[int]:

@@ -1,14 +1,17 @@
 """What a release stored must open in every later one. Never change the samples: add a folder for a new version."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from controller import Controller, Settings
+from controller.fault import WATCHING
 from h2board.memory import BoardMemory
 from h2board.store import load_settings
+from h2loop.files.bench import read_bench
 from h2loop.files.scenario import read_scenario
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
@@ -16,6 +19,7 @@ from h2loop.transport.frames import Deframer, frame_of
 from h2loop.transport.local import Loopback
 
 V1 = Path(__file__).parent / "formats" / "1"
+TRACE = np.genfromtxt(V1 / "trace.csv", delimiter=",", names=True)
 STORED = bytes.fromhex((V1 / "board-settings.hex").read_text())
 
 
@@ -26,6 +30,13 @@ def test_a_scenario_with_its_calibration(h2loop):
 
 def test_a_bench_file(h2loop):
     assert h2loop("check", V1 / "bench.toml")[0] == 0
+    bench = read_bench(V1 / "bench.toml")
+    board, limits = bench.board, bench.limits
+    pins = (board.current_pin, board.supply_pin, board.enable_pin, board.p_high_pin, board.s_high_pin, board.p_low_pin)
+    assert (board.type, *pins, board.s_low_pin, board.dead_time_s) == ("pico", 26, 27, 6, 2, 19, 3, 18, 2e-7)
+    assert (limits.over_current_a, limits.max_start_v, limits.max_output_v, bench.controller.kp) == (40, 7, 14, 100)
+    # And every other value, as a plain TOML reader sees it.
+    assert bench.model_dump(exclude_unset=True) == tomllib.loads((V1 / "bench.toml").read_text())
 
 
 def test_a_calibration_in_the_library():
@@ -35,9 +46,24 @@ def test_a_calibration_in_the_library():
     assert control.watching
 
 
-def test_a_trace(h2loop):
+def test_a_trace_is_plotted_with_the_values_that_it_holds(h2loop, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("h2loop.commands.logs.save_plot", lambda lines, _, path: (drawn.append(lines), path.touch()))
     assert h2loop("plot", V1 / "trace.csv", "--out", "trace.png")[0] == 0
+    line = {name: drawn[0].line(name)[::2] for name in drawn[0].names}
+    assert line["time_s"] == pytest.approx(np.arange(20) * 0.001)
+    assert list(line["measured_a"][9:11]) == [14.9857, 20.9961]  # the fault of 6 A sets in
+    assert set(line["watch"]) == {WATCHING}
+    for name in ("setpoint_a", "current_a", "measured_a", "supply_v", "duty", "residual_a", "fault_detected"):
+        assert list(line[name]) == list(TRACE[name]), name
+
+
+def test_a_trace_is_replayed_with_the_values_that_it_holds(h2loop):
     assert h2loop("replay", V1 / "trace.csv")[0] == 0
+    again = np.genfromtxt("results/replay.csv", delimiter=",", names=True)
+    assert again["time_s"] == pytest.approx(TRACE["time_s"] - 1.99)
+    for name in ("setpoint_a", "reference_a", "measured_a", "supply_v", "duty"):
+        assert list(again[name]) == list(TRACE[name]), name
 
 
 def test_a_boards_settings_still_regulate_and_ride_out_a_fault(tmp_path, monkeypatch):

@@ -172,6 +172,7 @@ def test_a_legend_far_below(tmp_path):
         ("DOY,Time,supply\n" + rows("120,{t},{v}", [1000, 1100, 1200, 1300]), "hhmm"),
         ("Time (hhmm),supply\n" + rows("{t},{v}", [958, 959, 960, 961]), "line 4: '960' is not a time as hhmm"),
         ("Time,supply\n" + rows("{t},{v}", MINUTES[:4]), r"line 2: .*\(hh:mm\) or \(mm:ss\)"),
+        ("Time (hh:mm:ss),supply\n" + rows("0.50{t},{v}"), "is not hhmmss"),
         ("Time,Supply\nticks,V\n" + PLAIN, "'ticks', is not known"),
         ("Time,Supply\nzorks,blips\n" + PLAIN, "'zorks', is not known"),
         ("time,supply\n" + rows("{t},{t}.5,{v}"), "line 2: more cells than line 1 has names; name every column$"),

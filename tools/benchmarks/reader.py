@@ -6,6 +6,7 @@ import tracemalloc
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
+from statistics import fmean
 
 import openpyxl
 
@@ -14,7 +15,7 @@ from h2loop.files.profiles import supply_of
 from h2loop.files.scenario import Scenario
 
 USUAL_ROWS = 30_000  # an hour from a potentiostat, or eight from a logger
-ROUNDS = 3
+ROUNDS = 2
 MOST_RATIO = 12  # ten, and the noise of a timing
 
 
@@ -45,39 +46,39 @@ FORMS: dict[str, tuple[str, Callable[[Path, int], None]]] = {
 }
 
 
-def _cost(path: Path, rows: int) -> tuple[float, int]:
-    """The processor's seconds at best, and the most bytes held. Tracing is slow, so it has a pass of its own."""
+def _read_s(path: Path, rows: int) -> float:
     scenario = Scenario.model_validate(
         {"duration_s": 1, "setpoint": {"steps": [[0, 1]]}, "supply": {"file": path.name}}
     )
+    started_s = time.process_time()
+    if len(supply_of(scenario, path).values) != rows:
+        raise RuntimeError(f"{path}: not every row was read")
+    return time.process_time() - started_s
 
-    def read_s() -> float:
-        started_s = time.process_time()
-        if len(supply_of(scenario, path).values) != rows:
-            raise RuntimeError(f"{path}: not every row was read")
-        return time.process_time() - started_s
 
-    best_s = min(read_s() for _ in range(ROUNDS))
+def _peak_bytes(path: Path, rows: int) -> int:
     tracemalloc.start()
     try:
-        read_s()
-        return best_s, tracemalloc.get_traced_memory()[1]
+        _read_s(path, rows)
+        return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 
 
 def measure() -> list[Figure]:
+    """The short file is read ten times for each read of the long one, so that other load weighs on both alike."""
     figures = []
     with tempfile.TemporaryDirectory() as folder:
+        short, long = (Path(folder, "short"), USUAL_ROWS), (Path(folder, "long"), 10 * USUAL_ROWS)
         for key, (label, write) in FORMS.items():
-            path, costs = Path(folder, key), []
-            for rows in (USUAL_ROWS, 10 * USUAL_ROWS):
-                write(path, rows)
-                costs.append(_cost(path, rows))
-            (short_s, short_peak), (long_s, long_peak) = costs
+            write(*short)
+            write(*long)
+            rounds = [(fmean(_read_s(*short) for _ in range(10)), _read_s(*long)) for _ in range(ROUNDS)]
+            short_s, long_s = map(min, zip(*rounds, strict=True))
+            growth = _peak_bytes(*long) / _peak_bytes(*short)
             figures += [
                 Figure(f"read_{key}_time_ratio", f"{label}: time", long_s / short_s, most=MOST_RATIO),
-                Figure(f"read_{key}_memory_ratio", "... peak memory", long_peak / short_peak, most=10),
+                Figure(f"read_{key}_memory_ratio", "... peak memory", growth, most=10),
                 Figure(f"read_{key}_rows_per_s", "... rows a second", 10 * USUAL_ROWS / long_s),
             ]
     return figures

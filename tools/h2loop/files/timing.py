@@ -89,11 +89,13 @@ def _turns_at_sixty(numbers: list[int], seconds: list[int], form: str) -> bool:
 def _packed_form(table: Table, column: Column, days: dict[str, Column]) -> str | None:
     """ "hhmm" or "hhmmss", if the numbers are times of day without their colons."""
     heading = "".join(column.words) + column.unit.text.lower().replace(":", "")
-    for form, names in PACKED_NAMES.items():
-        if re.search(names, heading):
-            return form
     cells = table.sample(column.index)
     numbers = whole_numbers(cells)
+    for form, names in PACKED_NAMES.items():
+        if re.search(names, heading):
+            if not numbers and not re.match(r"\d{5}", cells[0]):  # 0.5 may be noon, from a spreadsheet
+                raise table.refusal(f"{column} does not hold whole numbers, so it is not {form}; put its unit there")
+            return form
     if column.unit.is_known or not numbers:
         return None
     form = "hhmm" if max(numbers) <= 2400 else "hhmmss"

@@ -119,7 +119,7 @@ def normalised(text: str) -> str:
 
 def usual_unit(text: str) -> Unit | None:
     meaning = USUAL.get(text.casefold()) or (STATED[text] if text in ("pA", "pV") else None)
-    return Unit(text, *meaning) if meaning else None
+    return Unit(text.upper() if text in ("v", "a") else text, *meaning) if meaning else None
 
 
 def is_remark(text: str) -> bool:

@@ -57,9 +57,10 @@ def _build(entry: Path, source: str, label: str) -> None:
         built.mkdir()
         _file_of(built, entry.name).write_text(source, "utf-8")
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, [str(built), *sys.path]))}
+        program = f"import gc; gc.disable(); import {entry.name}"  # collecting takes a quarter of the time
         with _waiting(f"Compiling {label}, which is kept for later runs"):
             # If it fails, importing the module here does the same work and gives the reason.
-            subprocess.run([sys.executable, "-P", "-c", f"import {entry.name}"], env=environment, capture_output=True)
+            subprocess.run([sys.executable, "-P", "-c", program], env=environment, capture_output=True)
         with suppress(OSError):  # another run was quicker
             built.rename(entry)
     for other in entry.parent.iterdir():

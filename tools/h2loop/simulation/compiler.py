@@ -32,8 +32,8 @@ def {name}({arguments}):
 """
 TICK_TAIL = """
 _functions = [value for value in globals().values() if getattr(value, "__module__", "") == __name__]
-from h2loop.simulation.native import TICK, compiled
-sample = compiled(sample, TICK, _functions)
+from h2loop.simulation.native import TICK, QuickCompiler, compiled
+sample = compiled(sample, TICK, _functions, pipeline_class=QuickCompiler)
 """
 
 

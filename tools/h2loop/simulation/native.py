@@ -8,6 +8,7 @@ from typing import Any, get_type_hints
 import numba
 import numpy as np
 from numba import types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.extending import models, register_jitable, register_model
 
 from h2loop.simulation.ctype import Tick, struct_of
@@ -15,6 +16,20 @@ from plant_emulator.kernel import Integers, Reals
 
 # No reference counts and no exceptions: the code allocates nothing, and divides by nothing that can be 0.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+# The time that these take grows as the square of a function's length, and the linked tick has no use for them.
+SLOW_PASSES = {
+    "ReconstructSSA",
+    "PreLowerStripPhis",
+    "InlineClosureLikes",
+    "GenericRewrites",
+    "NopythonRewrites",
+    "DeadBranchPrune",
+    "RewriteSemanticConstants",
+    "LiteralUnroll",
+    "FindLiterallyCalls",
+    "LiteralPropagationSubPipelinePass",
+    "AnnotateTypes",
+}
 WORDS = types.CPointer(types.int32)
 TICK = types.int64(WORDS, *[types.int64] * 4)
 TYPES = {
@@ -55,13 +70,23 @@ def signature_of(function: Callable[..., Any]) -> Any:
     return result(*arguments)
 
 
+class QuickCompiler(CompilerBase):  # type: ignore[misc]
+    """For one long function of integers."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [entry for entry in pipeline.passes if entry[0].__name__ not in SLOW_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
 @cache
 def _register(function: Callable[..., Any]) -> None:
     register_jitable(**OPTIONS)(function)
 
 
-def compiled(function: Callable[..., Any], signature: Any, callees: Iterable[Callable[..., Any]]) -> Any:
+def compiled(function: Callable[..., Any], signature: Any, callees: Iterable[Callable[..., Any]], **more: Any) -> Any:
     """Has the `address` of its code."""
     for callee in callees:
         _register(callee)
-    return numba.cfunc(signature, cache=True, **OPTIONS)(function)
+    return numba.cfunc(signature, cache=True, **OPTIONS, **more)(function)

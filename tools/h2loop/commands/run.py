@@ -15,6 +15,7 @@ from h2loop.records import Columns
 from h2loop.report.results import FILES, record_run
 from h2loop.report.summary import Tally
 from h2loop.report.verdict import verdict_rows
+from h2loop.simulation.compiler import best_engine
 from h2loop.simulation.loop import Sink, run_loop
 from h2loop.simulation.setup import Experiment, experiment_of
 from h2loop.simulation.targets import OverSerial, Target, in_process
@@ -73,5 +74,6 @@ def sim_command(args: Namespace) -> None:
 def hil_command(args: Namespace) -> None:
     job = Job.of(args)
     mem = build_memory(job.scenario, job.calibration, job.path)
+    best_engine()  # any compiling comes before the board is taken
     with connect(args.port) if args.port else connect_locally() as session:
         _run(job, OverSerial(session, mem), Scales.of(mem))

@@ -33,6 +33,7 @@ from h2board.messages import (
     STREAM,
     SURVEY,
     UNKNOWN_REQUEST,
+    VERSION,
 )
 from h2board.stage import OFF
 from h2board.supervisor import Supervisor
@@ -45,6 +46,8 @@ if TYPE_CHECKING:
 
 
 class Server:
+    build = ""  # `h2loop flash` writes the version here
+
     def __init__(self, supervisor: Supervisor, write: "Callable[[bytearray, int], object]") -> None:
         self._supervisor = supervisor
         self._write = write
@@ -58,8 +61,11 @@ class Server:
         self._reply_frame = bytearray(FRAME_MAX)
         self._reply_length = 0
         self._answered = -1
+        self._stored_target_q15 = supervisor.mem.stage.target_q15
 
     def receive(self, byte: int, now_ms: int) -> None:
+        if self._telemetry.is_pressed:  # a whole request takes longer than the log lasts
+            self.stream(now_ms)
         length = decode(self._inbox, byte)
         if not length or self._inbox[0] & REPLY:  # a reply here is an echo of our own
             return
@@ -72,11 +78,11 @@ class Server:
         self._write(self._reply_frame, self._reply_length)
 
     def stream(self, now_ms: int) -> bool:
-        """Send the telemetry frame that is due, if one is."""
+        """Send the telemetry frame that is due, if one is. Returns whether to call again without a wait."""
         length = self._telemetry.fill(self._message, now_ms)
         if length:
             self._write(self._stream_frame, encode(self._stream_frame, self._message, length))
-        return length > 0
+        return length > 0 or self._telemetry.is_pressed
 
     def _reply(self, length: int) -> None:
         message = self._message
@@ -108,6 +114,9 @@ class Server:
             return self._status()
         if kind == STATUS:
             return self._status()
+        if kind == VERSION and self._version > 1:
+            struct.pack_into("<H", self._message, 2, self._stored_target_q15)
+            return self._with_text(self.build)
         if kind not in (START, SET, CLEAR, SURVEY, DESCRIBE, HISTORY, STREAM):
             return -UNKNOWN_REQUEST
         if self._supervisor.driver is None:
@@ -127,9 +136,11 @@ class Server:
         if self._supervisor.mem.stage.phase == OFF:
             self._supervisor.mem.stage.survey = 0  # it was the last host's wish
         driver = self._supervisor.driver
-        text = f"{sys.implementation.name} {sys.platform} {driver.timer_kind if driver else 'none'}".encode()
         struct.pack_into("<BB", self._message, 2, self._version, IMAGE_VERSION if version > 1 else 1)
-        self._message[4 : 4 + len(text)] = text
+        return self._with_text(f"{sys.implementation.name} {sys.platform} {driver.timer_kind if driver else 'none'}")
+
+    def _with_text(self, text: str) -> int:
+        self._message[4 : 4 + len(text)] = text.encode()
         return 4 + len(text)
 
     def _answer_hil(self, kind: int, length: int) -> int:

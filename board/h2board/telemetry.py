@@ -2,7 +2,8 @@
 
 import struct
 
-from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_brief, copy_words, find_record
+from h2board.brief import pack_brief
+from h2board.log import LOG_RECORDS, RECORD_WORDS, copy_words, find_record
 from h2board.messages import BATCH_SPAN, BRIEF, CHUNK_WORDS, STREAM_LEASE_MS, TELEMETRY
 from h2board.timing import WRAP
 
@@ -10,41 +11,53 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
-SAFE_AGE = LOG_RECORDS - 16  # an older record may be overwritten while it is copied
+PRESSED_PERIOD_US = 200  # at this period or less, the log holds too little for the main program to sleep
 
 
 class Telemetry:
     def __init__(self, mem: "BoardMemory") -> None:
         self._mem = mem
         self._every = self._words = self._batch = self._next = self.renewed_ms = 0
+        self.is_pressed = False
 
     def request(self, every: int, words: int, batch: int) -> bool:
         """The first `words` words of one record in `every`, `batch` records to a frame."""
-        size = 2 if words == BRIEF else words
-        if every and not (1 <= size <= RECORD_WORDS and 1 <= batch * size <= CHUNK_WORDS):
+        fits = every == 1 if words == BRIEF else 1 <= words <= RECORD_WORDS and batch * words <= CHUNK_WORDS
+        if every and not (fits and 0 <= (batch - 1) * every <= BATCH_SPAN):
             return False
-        if (batch - 1) * every > BATCH_SPAN:
-            return False
-        self._every, self._words, self._batch = every, words, batch
+        self._every = every  # one by one, here and below: a tuple would allocate
+        self._words = words
+        self._batch = batch
         self._next = (self._mem.log.ticks + 1) & WRAP
+        self.is_pressed = every == 1 and self._mem.timing.period_us <= PRESSED_PERIOD_US
         return True
 
     def fill(self, message: bytearray, now_ms: int) -> int:
         """Returns the length of the message that is due, or 0."""
-        if (now_ms - self.renewed_ms) & WRAP > STREAM_LEASE_MS:
-            self._every = 0
-        age = (self._mem.log.ticks - self._next) & WRAP
-        if not self._every or age > WRAP >> 1 or age < (self._batch - 1) * self._every:
+        if self._every and (now_ms - self.renewed_ms) & WRAP > STREAM_LEASE_MS:
+            self.request(0, 0, 0)
+        if not self._every:
             return 0
-        if age > SAFE_AGE:  # the reader was slow; the tick numbers show it the gap
-            self._next = (self._mem.log.ticks - (self._batch - 1) * self._every) & WRAP
-        struct.pack_into("<BBI", message, 0, TELEMETRY, 0, self._next)
-        end = 6
-        for _ in range(self._batch):
-            record = find_record(self._mem, self._next)
-            if self._words == BRIEF:
-                end = copy_brief(message, end, self._mem, record)
-            else:
-                end = copy_words(message, end, self._mem, record, self._words)
-            self._next = (self._next + self._every) & WRAP
+        mem = self._mem
+        first = self._next
+        span = (self._batch - 1) * self._every
+        age = (mem.log.ticks - first) & WRAP
+        if age > WRAP >> 1 or age < span:
+            return 0
+        if age >= LOG_RECORDS:  # the reader was slow; the tick numbers show it the gap
+            first = (mem.log.ticks - span) & WRAP
+        count = self._batch
+        if self._words == BRIEF:
+            end = pack_brief(message, mem, first, count)
+            count = end >> 8
+            end &= 255
+        else:
+            end = 6
+            for number in range(count):
+                record = find_record(mem, (first + number * self._every) & WRAP)
+                end = copy_words(message, end, mem, record, self._words)
+        self._next = (first + count * self._every) & WRAP
+        if (mem.log.ticks - first) & WRAP >= LOG_RECORDS:  # it may have been overwritten while it was copied
+            return 0
+        struct.pack_into("<BBI", message, 0, TELEMETRY, 0, first)
         return end

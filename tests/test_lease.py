@@ -9,14 +9,14 @@ from h2board.timing import WRAP
 from h2loop.errors import BoardError
 from h2loop.transport.local import Loopback
 from h2loop.transport.session import Session
-from support.fakes import FAKES
+from support.linked import fake_pyboard
 
 LEASE = struct.pack("<H", 400)
 
 
 class Leased:
-    def __init__(self):
-        self.board = FAKES["pico2"]("pico2")
+    def __init__(self, board):
+        self.board = board
         self.wire = Loopback(self.board.supervisor)
         self.session = Session(self.wire, "board")
 
@@ -33,8 +33,7 @@ class Leased:
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("os.sync", lambda: None)
-    return Leased()
+    return Leased(fake_pyboard(monkeypatch))
 
 
 def test_only_its_owners_renewals_keep_a_run_alive(bench):

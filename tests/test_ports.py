@@ -1,24 +1,14 @@
 """The drivers of the Pico 2, the pyboard and the ESP32, on fake hardware."""
 
 import contextlib
-import signal
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from h2board import causes, messages
-from h2board.timing import WRAP
-from h2loop.client import Board, Stream
-from h2loop.commissioning.calibrate import accepted
-from h2loop.commissioning.on_bench import commission_bench
 from h2loop.errors import BoardError
-from h2loop.files.sections import RangeSection
 from h2loop.install import identify
-from h2loop.transport.local import Loopback
-from h2loop.transport.session import Session
-from support.fakes import FAKES, PERIOD, Reset
-from support.runs import HERE
+from support.fakes import FAKES, Reset
 
 
 @pytest.fixture(autouse=True)
@@ -158,86 +148,3 @@ def test_a_board_is_told_by_what_it_says(platform, machine, code, expected):
 def test_an_esp32_without_inverted_pwm_is_refused():
     with pytest.raises(BoardError, match=r"1\.26 or later"):
         identify(fake_prompt("esp32", (1, 25, 0), "Generic ESP32 module with ESP32", 10))
-
-
-class RunningWire(Loopback):
-    """Whenever the host has to wait, the board runs."""
-
-    def __init__(self, board):
-        super().__init__(board.supervisor)
-        self.board, self.now_ms = board, board.now_us // 1000 % PERIOD
-
-    def read(self, size=1):
-        for _ in range(20):
-            if len(self.output) >= size:
-                break
-            self.board.run(1)
-            self.now_ms = self.board.now_us // 1000 % PERIOD
-            self.server.stream(self.now_ms)
-        return super().read(size)
-
-    def client(self):
-        return Board(Session(self, "fake", lambda: self.board.now_us / 1e6))
-
-
-def test_commissioning_a_bench_over_the_link_leaves_it_off_at_its_old_setpoint():
-    board = FAKES["pyboard"]("pyboard", plant={"model": "stack"})
-    client = RunningWire(board).client()
-    covering = RangeSection(min_current_a=6, max_current_a=20)
-    made = accepted(commission_bench(client, covering, HERE, 40, lambda _: None))
-    assert made.smallest_fault_a <= 1
-    assert made.supply_range_v == pytest.approx([40.4, 40.4], abs=0.2)  # all that it saw
-    assert (board.is_off(), client.status().target_q15) == (True, board.settings.stage.target_q15)
-
-
-def test_a_slow_reader_loses_records_and_is_told_so_across_the_wrap_of_the_tick_count():
-    board = FAKES["pyboard"]("pyboard")
-    board.mem.log.ticks = WRAP - 100
-    stream = Stream(RunningWire(board).client(), 1)
-    ticks = list(stream.read()["tick"])
-    board.run(200)
-    ticks += [tick for _ in range(5) for tick in stream.read()["tick"]]
-    assert ticks == sorted(set(ticks))
-    assert stream.lost == ticks[-1] - ticks[0] + 1 - len(ticks) > 150
-
-
-def test_a_stream_is_taken_up_again_after_the_host_slept_and_ends_when_the_ticks_do():
-    board = FAKES["pyboard"]("pyboard")
-    wire = RunningWire(board)
-    stream = Stream(wire.client(), 1)
-    board.run(3000)
-    wire.read()
-    assert any(stream.read() for _ in range(5))
-    board.supervisor.start()
-    board.callback = None
-    with pytest.raises(BoardError, match="timer_stopped"):
-        for _ in range(50):
-            stream.read()
-
-
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_monitor_stops_the_stage_that_it_started_however_it_is_ended(h2loop, monkeypatch, ending):
-    board = FAKES["pyboard"]("pyboard")
-    session, run = RunningWire(board).client().session, board.run
-
-    def run_until_it_switches(ticks):
-        run(ticks)
-        if board.plant.current_a > 9:
-            board.run = run
-            signal.raise_signal(ending)
-
-    board.run = run_until_it_switches
-    monkeypatch.setattr("h2loop.commands.monitor.connect", lambda port: contextlib.nullcontext(session))
-    before = signal.signal(ending, signal.default_int_handler if ending == signal.SIGINT else signal.SIG_DFL)
-    try:
-        assert h2loop("monitor", "--start", "--out", "log.csv", "--duration", 5)[0] == 0
-    finally:
-        signal.signal(ending, before)
-    assert board.is_off()
-    assert 200 < len(Path("log.csv").read_text().splitlines()) < 1000
-
-
-def test_a_stage_that_could_not_be_stopped_is_not_passed_over():
-    wire = RunningWire(FAKES["pyboard"]("pyboard"))
-    with pytest.raises(BoardError, match="MAY STILL BE RUNNING"), wire.client().running():
-        wire.write = len

@@ -11,6 +11,7 @@ MICROPYTHON = {"machine", "pyb", "stm"}
 # Within h2loop, a part may import only from those before it.
 LAYERS = [
     "errors",
+    "facts",
     "console",
     "causes",
     "build",
@@ -22,7 +23,10 @@ LAYERS = [
     "report",
     "stability",
     "client",
+    "holdings",
     "install",
+    "live",
+    "polarization",
     "replay",
     "commissioning",
     "campaign",

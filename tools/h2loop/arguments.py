@@ -36,6 +36,12 @@ def _column(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
+def _step(text: str) -> list[float]:
+    if text.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} must be seconds and amperes, such as 5:15")
+    return [_number(0, 1e9)(part) for part in text.split(":")]
+
+
 def _port(parser: Parser, default: str | None = "auto", without: str = "default: auto") -> None:
     parser.add_argument("--port", default=default, help=f"a serial device, or auto ({without})")
 
@@ -66,8 +72,17 @@ def _log(parser: Parser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG", help="a trace, a monitor log, or a logger's CSV file")
     for name in ("time", "duty", "supply", "current", "setpoint"):
         parser.add_argument(f"--{name}-column", type=_column, metavar="NAME", help="its name or number, if unclear")
+    _dialect(parser)
+
+
+def _dialect(parser: Parser) -> None:
     parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if unclear")
     parser.add_argument("--day-first", choices=("true", "false"), help="the order in dates, if unclear")
+
+
+def _watching(parser: Parser) -> None:
+    parser.add_argument("--every", type=_number(1, 65535, int), metavar="N", help="log one sample in N")
+    parser.add_argument("--plot", action="store_true", help="draw the run in a window as it goes")
 
 
 def _add_emulation(add: AddCommand) -> None:
@@ -116,10 +131,22 @@ def _add_preparation(add: AddCommand) -> None:
     _port(flash)
     _file(flash, "--config", "a bench file (default: keep the settings that the board has)")
     _file(flash, "--calibration", "from `h2loop commission`; needs --config")
+    _file(flash, "--restore", "settings that `flash` or `show` saved, in place of --config")
     flash.add_argument("--replace-main", action="store_true", help="rename a main.py of your own, and go on")
 
+    show = add("show", "show", "show the firmware, settings and calibration that a board holds")
+    _file(show, "--config", "a bench file to compare them with")
+    _file(show, "--calibration", "a calibration to compare too; needs --config")
+    _file(show, "--out", "save them, as JSON that `flash --restore` takes")
+    _port(show)
+
     commission = add("commission", "commission", "learn the virtual current sensor from a staircase")
-    commission.add_argument("scenario", nargs="?", metavar="SCENARIO", help="a scenario, or a bench file")
+    commission.add_argument(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a scenario, a bench file, or the log of an earlier run to fit again",
+    )
     commission.add_argument("--out", type=Path, required=True, metavar="FILE", help="the calibration to write")
     commission.add_argument("--duration", type=_number(10, 600), default=80, metavar="S", help="default: 80")
     _port(commission, None, "THIS RUNS THE REAL STACK, unless a scenario gives an emulated one")
@@ -137,19 +164,55 @@ def _add_preparation(add: AddCommand) -> None:
 def _add_operation(add: AddCommand) -> None:
     _setpoint(add("start", "operate", "arm the power stage, and start softly"), False)
     _setpoint(add("set", "operate", "change the setpoint"), True)
-    _port(add("stop", "operate", "switch the power stage off"))
+    _port(add("stop", "stop", "switch the power stage off"))
     status = add("status", "operate", "show the board's state and readings")
     _file(status, "--history", "save the 64 samples that led to a trip")
     _port(status)
     _port(add("clear", "operate", "clear a trip; the stage stays off"))
 
+
+def _add_runs(add: AddCommand) -> None:
     monitor = add("monitor", "monitor", "show live values, and log them")
     _file(monitor, "--out", "the CSV log (default: a new name, from the time)")
     monitor.add_argument("--duration", type=_number(0.001, 1e9), metavar="S", help="default: until Ctrl-C")
-    monitor.add_argument("--every", type=_number(1, 65535, int), metavar="N", help="log one sample in N")
     monitor.add_argument("--start", action="store_true", help="start the stage, and stop it at the end")
     _setpoint(monitor, False)
+    _watching(monitor)
 
+    profile = add("profile", "profile", "play a setpoint profile on the real stack, and log it")
+    source = profile.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", metavar="FILE", help="a scenario, or a table of times and currents")
+    source.add_argument("--steps", type=_step, nargs="+", metavar="S:A", help="or its steps, such as 0:10 5:15")
+    _file(profile, "--out", "the CSV log (default: a new name, from the time)")
+    text = "default: the scenario's, or until the last step has lasted as long as the one before"
+    profile.add_argument("--duration", type=_number(0.001, 1e9), metavar="S", help=text)
+    for flag in ("--column", "--time-column"):
+        profile.add_argument(flag, type=_column, metavar="NAME", help="its name or number, if unclear")
+    profile.add_argument("--scale", type=_number(-1e12, 1e12), metavar="A", help="the amperes that 1 stands for")
+    profile.add_argument("--offset-a", type=_number(-1e4, 1e4), metavar="A", help="added after that")
+    profile.add_argument("--max-gap-s", type=_number(1e-6, 1e9), metavar="S", help="bridge gaps up to this long")
+    _dialect(profile)
+    _port(profile)
+    _watching(profile)
+
+    curve = add("polarization", "polarization", "measure the real stack's polarization curve, up and down")
+    curve.add_argument("file", type=Path, metavar="FILE", help="the bench file, for its cells and its [range]")
+    text = "the curve, as CSV; its plot and its log go beside it (default: polarization.csv)"
+    curve.add_argument("--out", type=Path, default=Path("polarization.csv"), metavar="FILE", help=text)
+    curve.add_argument("--from", dest="from_a", type=_number(1e-3, 1e4), metavar="A", help="default: [range]'s least")
+    curve.add_argument("--to", dest="to_a", type=_number(1e-3, 1e4), metavar="A", help="default: [range]'s most")
+    curve.add_argument("--points", type=_number(2, 200, int), default=8, metavar="N", help="each way (default: 8)")
+    text = "a point has settled when two spans this long agree (default: 5)"
+    curve.add_argument("--window", type=_number(0.01, 3600), default=5, metavar="S", help=text)
+    text = "how well they must agree, in mV per cell (default: 1)"
+    curve.add_argument("--tolerance", type=_number(1e-3, 1e3), default=1, metavar="MV", help=text)
+    text = "then the point is taken, and marked as unsettled (default: 24 windows)"
+    curve.add_argument("--max-wait", type=_number(0.1, 1e6), metavar="S", help=text)
+    _port(curve)
+    _watching(curve)
+
+
+def _add_logs(add: AddCommand) -> None:
     replay = add("replay", "logs", "run a log through a detector, offline")
     _log(replay)
     _file(replay, "--config", "a bench file or a scenario, for the settings")
@@ -170,9 +233,11 @@ def make_parser() -> Parser:
 
     def add(name: str, module: str, text: str) -> Parser:
         command = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False)
-        command.set_defaults(module=module)
+        command.set_defaults(module=module, json=False)
+        if name != "serve":
+            command.add_argument("--json", action="store_true", help="print one JSON object in place of the text")
         return command
 
-    for add_group in (_add_emulation, _add_preparation, _add_operation):
+    for add_group in (_add_emulation, _add_preparation, _add_operation, _add_runs, _add_logs):
         add_group(add)
     return parser

@@ -6,10 +6,11 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 
 from h2loop.arguments import make_parser
 from h2loop.errors import H2loopError, printable
+from h2loop.facts import as_json
 
 INTERRUPTED = 130
 
@@ -51,7 +52,8 @@ def _showing_notes() -> Iterator[None]:
 
 
 def _fail(message: str, error: BaseException, status: int) -> int:
-    print(printable("\n".join([message, *getattr(error, "__notes__", [])])), file=sys.stderr)
+    with suppress(OSError):  # the terminal has closed
+        print(printable("\n".join([message, *getattr(error, "__notes__", [])])), file=sys.stderr)
     return status
 
 
@@ -64,7 +66,7 @@ def main(arguments: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and threads only get in the way
     try:
         module = importlib.import_module(f"h2loop.commands.{args.module}")
-        with _ending_as_on_ctrl_c(), _showing_notes():
+        with _ending_as_on_ctrl_c(), _showing_notes(), as_json(args.command) if args.json else nullcontext():
             getattr(module, f"{args.command}_command")(args)
     except H2loopError as error:
         return _fail(f"h2loop: {error}", error, error.exit_status)

@@ -1,19 +1,23 @@
 """What the user sees. Plain when it is not a terminal, and never read as markup."""
 
-import time
+import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 
 from rich.console import Console
 from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from h2loop import facts
 from h2loop.errors import printable
 
 
 def console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    """With --json, standard output is for that alone."""
+    quiet = facts.wanted() and not stderr
+    return Console(stderr=stderr, quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def say(text: str, style: str | None = None) -> None:
@@ -36,21 +40,32 @@ def markdown_table(header: list[str], rows: list[list[str]]) -> str:
 
 
 @contextmanager
-def live_line() -> Iterator[Callable[[str], None]]:
-    """Yields a function that shows a line in place. Where that is not a terminal, it prints one a second."""
-    output, due_s = console(), 0.0
-    with Live(console=output, auto_refresh=False) if output.is_terminal else nullcontext() as live:
+def live_line() -> Iterator[Callable[[Callable[[], str]], None]]:
+    """Yields a function that shows a line in place. Where that is not a terminal, it prints one a second.
 
-        def show(line: str) -> None:
-            nonlocal due_s
-            if time.monotonic() >= due_s:
-                due_s = time.monotonic() + (0.1 if live else 1.0)
-                if live:
-                    live.update(Text(line), refresh=True)
-                else:
-                    output.print(line)
+    A thread does the printing, so a terminal that is paused or gone holds up no run.
+    """
+    output, done, latest = console(), threading.Event(), deque[Callable[[], str]](maxlen=1)
 
-        yield show
+    def print_lines() -> None:
+        live = Live(console=output, auto_refresh=False) if output.is_terminal else None
+        with suppress(OSError, SystemExit), live or nullcontext():
+            while not done.wait(0.02) or latest:
+                if latest:
+                    line = latest.pop()()
+                    if live:
+                        live.update(Text(line), refresh=True)
+                    else:
+                        output.print(line)
+                    done.wait(0.1 if live else 1.0)
+
+    printer = threading.Thread(target=print_lines, daemon=True)
+    printer.start()
+    try:
+        yield latest.append
+    finally:
+        done.set()
+        printer.join(1)
 
 
 @contextmanager

@@ -2,12 +2,20 @@
 
 import hashlib
 import io
+import struct
+from binascii import crc_hqx
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
+from pathlib import Path
 from typing import Any
 
+import controller
+import h2board
+from h2board.store import COPIES, HEADER, HEADER_SIZE, MAGIC
+from h2loop import __version__
 from h2loop.build.images import ARCHITECTURES, FIRMWARE_MODULE, compile_mpy, firmware_source, main_py, settings_writer
 from h2loop.errors import BoardError, InputError
 from h2loop.image.boards import KINDS
@@ -26,6 +34,30 @@ class Identity:
 
     def __str__(self) -> str:
         return f"{self.machine}, MicroPython {'.'.join(map(str, self.version))}, {self.architecture or 'bytecode'}"
+
+
+@cache
+def firmware_build() -> str:
+    """The release, and a digest of the source, which tells two checkouts of one release apart."""
+    digest = hashlib.sha256()
+    for package in (controller, h2board):
+        folder = Path(package.__path__[0])
+        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            if path.name != "main.py" and path.parent.name != "boot":  # only a wheel has these there
+                digest.update(path.read_text(encoding="utf-8").encode())
+    return f"{__version__}+{digest.hexdigest()[:8]}"
+
+
+def stored_settings(transport: Any) -> bytes | None:
+    """The image that the firmware would load. It is read from the files, because the firmware may not run."""
+    newest: tuple[int, bytes] | None = None
+    for name in COPIES:
+        data = bytes(transport.fs_readfile(name)) if transport.fs_exists(name) else b""
+        if len(data) > HEADER_SIZE and data.startswith(MAGIC) and crc_hqx(data, 0xFFFF) == 0:
+            generation = struct.unpack_from(HEADER, data)[2]
+            if newest is None or (generation - newest[0]) & 0xFFFF < 0x8000:
+                newest = (generation, data[HEADER_SIZE:-2])
+    return newest[1] if newest else None
 
 
 def take_over(transport: Any) -> None:
@@ -94,6 +126,7 @@ def install(
             raise InputError("the board has a main.py of its own; give --replace-main to rename it and go on")
         kept = next(name for n in count(1) if not transport.fs_exists(name := f"main.py.{n}"))
     source = firmware_source(KINDS[board.type].port if board.type else None, board.architecture)
+    source += f"Server.build = {firmware_build()!r}\n"
     _put(transport, f"{FIRMWARE_MODULE}.mpy", compile_mpy(source, FIRMWARE_MODULE, board.architecture), advance)
     transport.exec(f"import {FIRMWARE_MODULE}")
     if settings is not None:

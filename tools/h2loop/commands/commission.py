@@ -1,39 +1,70 @@
 """commission."""
 
+import logging
 from argparse import Namespace
 from pathlib import Path
 
-from h2loop.client import Board
+from h2loop.client.connection import connect
 from h2loop.commissioning.calibrate import Commissioned, accepted, commission_emulated
-from h2loop.commissioning.on_bench import commission_bench
+from h2loop.commissioning.log import LogWriter, read_log
+from h2loop.commissioning.on_bench import fit, measure, plan_for
 from h2loop.console import aligned, progress, say
 from h2loop.errors import InputError
-from h2loop.files.atomic import staged, write_file
+from h2loop.facts import report
+from h2loop.files.atomic import free_name, new_log, staged, write_file
 from h2loop.files.bench import read_loop
 from h2loop.files.scenario import Scenario, find_file
-from h2loop.files.sections import Loop
+from h2loop.files.sections import Loop, RangeSection
+from h2loop.records import Columns, joined
 from h2loop.report.envelope import Envelope
 from h2loop.report.plot import save_plot
-from h2loop.transport.ports import connect
+from h2loop.transport import ports
 
 SHOWN = ("time_s", "measured_a", "virtual_a", "residual_a", "threshold_a", "duty", "supply_v")
+LOG_SUFFIXES = (".csv", ".tsv", ".txt")
+
+logger = logging.getLogger(__name__)
+
+
+def _on_bench(args: Namespace, covering: RangeSection, path: Path) -> Commissioned:
+    log_file, blocks = free_name(args.out.with_suffix(".log.csv")), list[Columns]()
+    try:
+        with connect(args.port) as bench, new_log(log_file) as file:
+            plan = plan_for(bench.board, covering, path, args.duration)
+            log, period_s = LogWriter(file, plan), plan.scales.period_s
+            low_a, high_a = covering.min_current_a, covering.max_current_a
+            say(f"Running the stack from {low_a:g} to {high_a:g} A for {args.duration:g} s. Ctrl-C stops it.")
+            say("Meanwhile, sweep the supply slowly and several times over the range that it will have.")
+            with progress("Staircase", args.duration) as advance:
+
+                def keep(block: Columns) -> None:
+                    log.add(block)
+                    blocks.append({name: block[name] for name in log.columns})
+                    advance(len(block["time_s"]) * period_s)
+
+                measure(bench, plan, keep)
+    finally:
+        if blocks:
+            logger.info("The measurements are in %s, which `h2loop commission` can fit again", log_file)
+            report(log=log_file)
+    return fit(plan, joined(blocks))
 
 
 def _commission(args: Namespace) -> Commissioned:
     name = args.scenario or (None if args.port else "demo")
+    if name and Path(name).suffix.lower() in LOG_SUFFIXES:
+        if args.port:
+            raise InputError(f"{name}: a log is fitted without a board; leave out --port")
+        return fit(*read_log(Path(name)))
     path = find_file(name) if name else Path("the default [range]")
     loop = read_loop(path) if name else Loop()
     seed = loop.seed if isinstance(loop, Scenario) else 1
     if not args.port:
         return commission_emulated(loop, path, seed, args.duration)
-    with connect(args.port) as session:
-        if isinstance(loop, Scenario):
-            return commission_emulated(loop, path, seed, args.duration, session)
-        low_a, high_a = loop.range.min_current_a, loop.range.max_current_a
-        say(f"Running the stack from {low_a:g} to {high_a:g} A for {args.duration:g} s. Ctrl-C stops it.")
-        say("Meanwhile, sweep the supply slowly and several times over the range that it will have.")
-        with progress("Staircase", args.duration) as advance:
-            return commission_bench(Board(session), loop.range, path, args.duration, advance)
+    if not isinstance(loop, Scenario):
+        return _on_bench(args, loop.range, path)
+    with ports.connect(args.port) as session:
+        return commission_emulated(loop, path, seed, args.duration, session)
 
 
 def commission_command(args: Namespace) -> None:
@@ -50,6 +81,7 @@ def commission_command(args: Namespace) -> None:
             refused = args.out.with_suffix(".refused.png")
             write_file(refused, (scratch / plot.name).read_bytes())
             say(f"The run is plotted in {refused}")
+            report(refusal=result.refusal, saved=[refused])
         (scratch / args.out.name).write_text(accepted(result).model_dump_json(indent=2) + "\n", "utf-8")
     currents, supplies = calibration.current_range_a, calibration.supply_range_v
     rows = [
@@ -60,3 +92,4 @@ def commission_command(args: Namespace) -> None:
         ("Saved", f"{args.out}, {plot}"),
     ]
     say(aligned(rows))
+    report(calibration=calibration.model_dump(), saved=[args.out, plot])

@@ -1,72 +1,120 @@
-"""monitor."""
+"""monitor, and the logged run that `profile` and `polarization` share with it."""
 
 import time
 from argparse import Namespace
-from contextlib import suppress
-from math import ceil, inf
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-
-from h2loop.causes import describe, name_of
-from h2loop.client import Board, Stream
-from h2loop.commands.operate import apply_setpoint
+from controller.fault import DIAGNOSES
+from h2loop.causes import name_of
+from h2loop.client.connection import Connection, connect
+from h2loop.client.stream import usual_every
+from h2loop.commands.operate import setpoint_of
 from h2loop.console import live_line, say, warn
-from h2loop.errors import BoardError, InputError
-from h2loop.files.atomic import uninterrupted
-from h2loop.records import PHASES, WATCHES, Columns
+from h2loop.errors import BoardError, H2loopError, InputError
+from h2loop.facts import report
+from h2loop.files.atomic import free_name, new_log, uninterrupted
+from h2loop.live.feed import live_plot
+from h2loop.records import PHASES, WATCHES, Columns, joined
 from h2loop.report.trace import TraceWriter
-from h2loop.transport.ports import connect
+from h2loop.transport.session import Stopped
 
-USB_RECORDS_PER_S = 1000
-UART_RECORDS_PER_S = 250  # an ESP32 at 115200 baud
+WRITE_S = 0.1
 
 
 def _line(block: Columns) -> str:
     now = {name: values[-1] for name, values in block.items()}
-    state = f"TRIPPED {name_of(now['cause'])}" if now["cause"] else PHASES[now["phase"]]
-    detector = f"FAULT {now['fault_estimate_a']:+.2f} A" if now["fault_detected"] else WATCHES[now["watch"]]
+    words = [f"TRIPPED {name_of(now['cause'])}" if now["cause"] else PHASES[now["phase"]]]
+    words += ["limited by the source"] * int(now["source_limited"])
+    words.append(f"FAULT {now['fault_estimate_a']:+.2f} A" if now["fault_detected"] else WATCHES[now["watch"]])
+    words += [f"diagnosis {DIAGNOSES[now['diagnosis']]}"] * bool(now["diagnosis"])
+    stack = f"stack {now['stack_v']:5.2f} V  " if "stack_v" in now else ""
     return (
         f"{now['time_s']:8.1f} s  {now['measured_a']:6.2f} A of {now['setpoint_a']:5.2f}  "
-        f"{now['supply_v']:5.1f} V  duty {now['duty']:.4f}  {state}, {detector}"
+        f"{now['supply_v']:5.1f} V  {stack}duty {now['duty']:.4f}  {', '.join(words)}"
     )
 
 
-def _log(board: Board, stream: Stream, file: TextIO, args: Namespace) -> None:
-    trace, scales, first_tick, time_s = TraceWriter(file), board.scales, None, 0.0
-    with live_line() as show:
-        while time_s < (args.duration or inf):
-            if (block := stream.read()) is None:
-                continue
-            first_tick = block["tick"][0] if first_tick is None else first_tick
-            block["time_s"] = (block["tick"] - first_tick) * scales.period_s
-            block["setpoint_a"] = np.full(len(block["tick"]), stream.status.target_q15 * scales.step_a)
-            with uninterrupted():
-                trace.add(block)
-                file.flush()
-            show(_line(block))
-            time_s = block["time_s"][-1]
-            if args.start and block["cause"][-1]:
-                raise BoardError(f"{board.session.name}: tripped, {describe(int(block['cause'][-1]))}")
+def log_path(args: Namespace) -> Path:
+    path: Path = args.out or free_name(Path(time.strftime(f"{args.command}-%Y%m%d-%H%M%S.csv")))
+    if path.exists():
+        raise InputError(f"{path}: exists already; a log is never overwritten")
+    return path
+
+
+class _Batches:
+    """Writes a log some ten times a second: each write has a cost, however few its rows."""
+
+    def __init__(self, file: TextIO) -> None:
+        self.samples = 0
+        self._trace, self._due_s = TraceWriter(file), 0.0
+        self._waiting: list[Columns] = []
+
+    def add(self, block: Columns) -> None:
+        self._waiting.append(block)
+        if time.monotonic() >= self._due_s:
+            self.write()
+
+    def write(self) -> None:
+        with uninterrupted():
+            waiting, self._waiting, self._due_s = self._waiting, [], time.monotonic() + WRITE_S
+            if waiting:
+                self._trace.add(block := joined(waiting))
+                self.samples += len(block["time_s"])
+
+
+@contextmanager
+def logging_to(path: Path, bench: Connection, args: Namespace) -> Iterator[Callable[[Columns], None]]:
+    """Yields a function that logs a block and shows it. However the run ends, a leased stage stops first."""
+    window = live_plot(f"h2loop {args.command}: {path.name}") if args.plot else nullcontext()
+    with new_log(path) as file, window as draw, live_line() as show:
+        batches = _Batches(file)
+
+        def log(block: Columns) -> None:
+            batches.add(block)
+            show(lambda: _line(block))
+            if draw:
+                draw(block)
+
+        try:
+            yield log
+        except (H2loopError, KeyboardInterrupt) as error:
+            if batches.samples:
+                error.add_note(f"The log so far is in {path}")
+            raise
+        finally:
+            try:
+                bench.board.release()
+            finally:
+                batches.write()
+            if batches.samples:
+                report(log=path, samples=batches.samples, lost_samples=bench.lost_samples)
+            if bench.lost_samples:
+                advice = f"try --every {2 * (args.every or usual_every(bench.board))}"
+                warn(f"{bench.lost_samples} samples came too fast to be logged; {advice}")
 
 
 def monitor_command(args: Namespace) -> None:
-    path = args.out or Path(time.strftime("monitor-%Y%m%d-%H%M%S.csv"))
-    if path.exists():
-        raise InputError(f"{path}: exists already; a log is never overwritten")
-    with connect(args.port) as session:
-        board = Board(session)
-        rate = UART_RECORDS_PER_S if "esp32" in session.platform else USB_RECORDS_PER_S
-        every = args.every or ceil(1 / (rate * board.scales.period_s) - 1e-6)
-        apply_setpoint(board, args)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8", newline="") as file:
-            say(f"Logging to {path}. Ctrl-C {'stops the stage' if args.start else 'leaves the stage as it is'}.")
-            stream = Stream(board, every)
-            try:
-                with suppress(KeyboardInterrupt), board.running(args.start):
-                    _log(board, stream, file, args)
-            finally:
-                if stream.lost:
-                    warn(f"{stream.lost} samples came too fast to be logged; try --every {2 * every}")
+    path, ended_by = log_path(args), "duration"
+    with connect(args.port) as bench:
+        bench.check_own_port()
+        if setpoint := setpoint_of(args):
+            bench.set(**setpoint)
+        try:
+            with logging_to(path, bench, args) as log:
+                say(f"Logging to {path}. Ctrl-C {'stops the stage' if args.start else 'leaves the stage as it is'}.")
+                with closing(bench.blocks(args.duration, args.every, args.start)) as blocks:
+                    for block in blocks:
+                        log(block)
+        except KeyboardInterrupt:
+            ended_by = "interrupt"
+        except Stopped as error:
+            ended_by = "stop"
+            say(f"Ended: {error}. The log is in {path}.")
+        report(ended_by=ended_by)
+        if args.json:
+            with suppress(BoardError):
+                report(status=asdict(bench.status()))

@@ -1,105 +1,103 @@
-"""start, stop, set, status and clear."""
+"""start, set, status and clear."""
 
 import io
 from argparse import Namespace
+from dataclasses import asdict
 
-from controller.settings import DETECTORS
 from h2board.causes import HOST_GONE
-from h2board.stage import OFF, PAUSED
-from h2board.timing import WRAP
-from h2loop.causes import describe
-from h2loop.client import Board
+from h2loop.causes import NAMES, describe
+from h2loop.client.connection import Connection, Tripped, connect
+from h2loop.client.readings import Status
 from h2loop.console import aligned, say, warn
-from h2loop.errors import BoardError
+from h2loop.facts import report
 from h2loop.files.atomic import write_file
-from h2loop.image.loop import Scales
-from h2loop.records import PHASES, WATCHES, decode_records
 from h2loop.report.trace import TraceWriter
-from h2loop.transport.ports import connect
 from plant_emulator.hydrogen import NORMAL_LITRES_PER_MOL
 
-SOFT_START_S = 0.6  # long enough to report where it led
+NML_PER_MIN = NORMAL_LITRES_PER_MOL * 60000  # in one mol/s
+CODES = {name: code for code, name in NAMES.items()}
+FINDINGS = {
+    "none": "no fault",
+    "undecided": "something is wrong, and it is not yet clear what",
+    "current_sensor": "THE CURRENT SENSOR has failed",
+    "supply_sensor": "THE SUPPLY SENSOR has failed",
+    "stack_sensor": "THE STACK'S VOLTAGE SENSOR has failed",
+    "stack": "THE STACK has changed, or its wiring",
+}
 
 
-def _flow_per_a(scales: Scales) -> float:
-    """Normal millilitres a minute."""
-    return scales.hydrogen_mol_per_c * NORMAL_LITRES_PER_MOL * 60000
-
-
-def apply_setpoint(board: Board, args: Namespace) -> None:
+def setpoint_of(args: Namespace) -> dict[str, float]:
+    """As arguments of `Connection.set`."""
     if args.flow is not None:
-        board.set_current(args.flow / _flow_per_a(board.scales))
-    elif args.current is not None:
-        board.set_current(args.current)
+        return {"flow_mol_per_s": args.flow / NML_PER_MIN}
+    return {} if args.current is None else {"current_a": args.current}
 
 
-def status_rows(board: Board) -> list[tuple[str, str]]:
-    status = board.status()
-    if not status.is_configured:
-        return [("State", f"idle, {describe(status.cause)}")]
-    scales, state = board.scales, status.state
-    now = {name: values[0] for name, values in decode_records(status.record, scales).items()}
-    setpoint_a = status.target_q15 * scales.step_a
-    if state != "idle":
-        state += f", {describe(status.cause) if status.cause else PHASES[status.phase]}"
-    if status.phase == PAUSED:
-        state += " until there is a setpoint" if not setpoint_a else " until the supply is above resume_supply_v"
-    fault = f"; SENSOR FAULT of {now['fault_estimate_a']:+.2f} A" if now["fault_detected"] else ""
+def _state(now: Status) -> str:
+    if now.cause != "none":
+        return f"{now.state}, {describe(CODES[now.cause]) if now.cause in CODES else now.cause}"
+    text = now.state if now.state == "idle" else f"{now.state}, {now.phase}"
+    if now.phase == "paused":
+        text += " until the supply is above resume_supply_v" if now.setpoint_a else " until there is a setpoint"
+    return text + ", limited by the source" * now.source_limited
+
+
+def status_rows(now: Status, platform: str) -> list[tuple[str, str]]:
+    if not now.has_settings:
+        return [("State", _state(now))]
+    fault = f"; SENSOR FAULT of {now.fault_estimate_a:+.2f} A" if now.fault_detected else ""
+    stack = "" if now.stack_v is None else f"; the stack at {now.stack_v:.2f} V"
     return [
-        ("State", state),
-        ("Setpoint", f"{setpoint_a:.2f} A, {setpoint_a * _flow_per_a(scales):.1f} Nml/min of hydrogen"),
-        ("Readings", f"{now['measured_a']:.2f} A, {now['supply_v']:.1f} V, at duty {now['duty']:.4f}"),
-        ("Detector", f"{DETECTORS[scales.detector]}, {WATCHES[now['watch']]}{fault}"),
-        ("Tick", f"{scales.period_s * 1e3:g} ms, {board.session.platform.split()[-1]} timer, {status.missed} missed"),
+        ("State", _state(now)),
+        ("Setpoint", f"{now.setpoint_a:.2f} A, {now.flow_mol_per_s * NML_PER_MIN:.1f} Nml/min of hydrogen"),
+        ("Readings", f"{now.measured_a:.2f} A, {now.supply_v:.1f} V, at duty {now.duty:.4f}{stack}"),
+        ("Detector", f"{now.detector_kind}, {now.detector}{fault}"),
+        ("Diagnosis", f"{now.diagnosis}: {FINDINGS[now.diagnosis]}"),
+        ("Tick", f"{now.sample_period_s * 1e3:g} ms, {platform.split()[-1]} timer, {now.missed_ticks} missed"),
     ]
 
 
+def tell_status(bench: Connection, rows: int | None = None) -> Status:
+    now, link = bench.status(), bench.board.session
+    held = [("Port held by", link.holder)] if link.holder and rows is None else []
+    say(aligned(status_rows(now, link.platform)[:rows] + held))
+    report(status=asdict(now))
+    return now
+
+
 def start_command(args: Namespace) -> None:
-    with connect(args.port) as session:
-        board = Board(session)
-        apply_setpoint(board, args)
-        ticks = SOFT_START_S / board.scales.period_s
-        board.start()
-        first = status = board.status()
-        while status.phase != OFF and (status.ticks - first.ticks) & WRAP < ticks:
-            status = board.status()
-        say(aligned(status_rows(board)))
-        if status.cause:
-            raise BoardError(f"{session.name}: tripped while starting")
-        if board.memory.timing.lease_cause == HOST_GONE:
+    with connect(args.port) as bench:
+        try:
+            bench.start(**setpoint_of(args), keep_running=True, wait=True)
+        except Tripped:
+            tell_status(bench)
+            raise
+        tell_status(bench)
+        if bench.board.memory.timing.lease_cause == HOST_GONE:
             warn("host_timeout_s will trip the board once this command has ended; use `h2loop monitor --start`")
 
 
 def set_command(args: Namespace) -> None:
-    with connect(args.port) as session:
-        board = Board(session)
-        apply_setpoint(board, args)
-        say(aligned(status_rows(board)[:2]))
-
-
-def stop_command(args: Namespace) -> None:
-    with connect(args.port) as session:
-        board = Board(session)
-        board.stop()
-        say(aligned(status_rows(board)[:1]))
+    with connect(args.port) as bench:
+        bench.set(**setpoint_of(args))
+        tell_status(bench, rows=2)
 
 
 def clear_command(args: Namespace) -> None:
-    with connect(args.port) as session:
-        board = Board(session)
-        board.clear()
-        say(aligned(status_rows(board)[:1]))
+    with connect(args.port) as bench:
+        bench.clear()
+        tell_status(bench, rows=1)
 
 
 def status_command(args: Namespace) -> None:
-    with connect(args.port) as session:
-        board = Board(session)
-        rows = status_rows(board)
-        if args.history:
-            text = io.StringIO()
-            TraceWriter(text).add(board.history())
-            write_file(args.history, text.getvalue().encode())
-            rows.append(("Saved", str(args.history)))
-        elif board.status().state == "tripped":
-            rows.append(("Next", "`h2loop status --history FILE` saves the samples before it; then `h2loop clear`"))
-        say(aligned(rows))
+    with connect(args.port) as bench:
+        history = bench.board.history() if args.history else None
+        now = tell_status(bench)
+    if history:
+        text = io.StringIO()
+        TraceWriter(text).add(history)
+        write_file(args.history, text.getvalue().encode())
+        say(aligned([("Saved", str(args.history))]))
+        report(saved=[args.history])
+    elif now.state == "tripped":
+        say(aligned([("Next", "`h2loop status --history FILE` saves the samples before it; then `h2loop clear`")]))

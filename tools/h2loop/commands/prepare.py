@@ -9,6 +9,7 @@ from h2loop.build.images import compile_mpy, library_source
 from h2loop.commands.inputs import COMMISSION, calibration_for
 from h2loop.console import say
 from h2loop.errors import CheckFailed, InputError
+from h2loop.facts import report
 from h2loop.files.atomic import staged, write_file
 from h2loop.files.bench import Bench, read_loop
 from h2loop.files.scenario import find_file
@@ -23,6 +24,7 @@ def init_command(args: Namespace) -> None:
         raise InputError(f"{args.file}: exists already; give another name")
     write_file(args.file, bench_file(args.board).encode())
     say(f"Wrote {args.file}. Make it match your bench, then run `h2loop check` and `h2loop flash --config` on it.")
+    report(saved=[args.file])
 
 
 def check_command(args: Namespace) -> None:
@@ -34,6 +36,7 @@ def check_command(args: Namespace) -> None:
         build_memory(loop, calibration_for(loop, path, None), path)
     opinion = review(loop, path)
     say(opinion.text)
+    report(stable=opinion.stable, text=opinion.text)
     if not opinion.stable:
         raise CheckFailed(f"{path}: the loop is unstable")
 
@@ -51,3 +54,4 @@ def package_command(args: Namespace) -> None:
             (scratch / name).write_bytes(content)
     say(f"Install it with: mpremote mip install {(args.out / 'package.json').as_posix()}")
     say(f"An example for a Pico is in {args.out / 'own_loop.py'}")
+    report(saved=[args.out / name for name in files])

@@ -1,6 +1,8 @@
 """Requests and replies in lock step, with retries."""
 
+import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from typing import Protocol
@@ -14,7 +16,12 @@ RETRY_S = 0.2
 RETRY_MAX_S = 0.8
 GIVE_UP_S = 3.0
 GREETING_S = 5.0  # opening the port may reset the board
+UNREAD_FRAMES = 200_000  # ten minutes of a stream at its usual rate
 
+NO_FIRMWARE = (
+    "no answer from h2loop firmware; check the port, reset the board (mpremote leaves it at the prompt), "
+    "or run `h2loop flash`"
+)
 REFUSALS = {
     messages.NOT_GREETED: "the board has rebooted; its power stage is off",
     messages.NO_SESSION: "the board has lost the HIL session",
@@ -37,35 +44,99 @@ class Wire(Protocol):
     def write(self, data: bytes, /) -> int | None: ...
 
 
-class Session:
+class Stopped(BoardError):
+    """Another program ran `h2loop stop`."""
+
+
+class Link(ABC):
+    """A way to make requests of a board."""
+
+    def __init__(self, name: str, clock_s: Callable[[], float]) -> None:
+        self.name = name
+        self.clock_s = clock_s
+        self.version = 0  # of the protocol
+        self.platform = ""
+        self.telemetry: deque[bytes] = deque(maxlen=UNREAD_FRAMES)
+        self.holder: str | None = None  # the program that holds the port, if another does
+        self.holder_leases = False
+        # What visitors must respect:
+        self.leased = False  # this program started the stage, and will stop it
+        self.steering = False  # another's setpoint would spoil what it does
+        # What they have done:
+        self.visited = False
+        self.stopped = False
+
+    @abstractmethod
+    def request(self, kind: int, payload: bytes = b"") -> bytes:
+        """Returns the reply's payload."""
+
+    @abstractmethod
+    def receive(self, wait: bool = True) -> None:
+        """Queues the telemetry that has arrived, after a short wait for some."""
+
+    def check_not_stopped(self) -> None:
+        if self.stopped:
+            raise Stopped(f"{self.name}: `h2loop stop` in another program has switched the stage off")
+
+
+class Session(Link):
+    """Over a wire of its own. Threads may share it."""
+
     def __init__(
         self, wire: Wire, name: str, clock_s: Callable[[], float] = time.monotonic, greeting_s: float = GREETING_S
     ) -> None:
-        self.name = name
-        self.clock_s = clock_s
-        self.telemetry: deque[bytes] = deque()
+        super().__init__(name, clock_s)
         self.retries = 0
         self._wire = wire
+        self._read: Callable[[], bytes] = getattr(wire, "read_some", self._read_some)
         self._deframer = Deframer()
         self._sequence = 0
         self._retry_s = RETRY_S
-        greeting = self.request(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
+        # Whoever waits for the wire holds the queue, so a busy thread cannot keep a stop waiting.
+        self._queue, self._turn = threading.Lock(), threading.RLock()
+        greeting = self._exchange(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
         self.version = greeting[0]  # an older firmware must still be watched and stopped
         if tuple(greeting[:2]) not in ((1, 1), (messages.PROTOCOL_VERSION, IMAGE_VERSION)):
             raise BoardError(f"{name}: the firmware is of another version than this h2loop; run `h2loop flash`")
         self.platform = greeting[2:].decode(errors="replace")
         self.telemetry.clear()
 
-    def request(self, kind: int, payload: bytes = b"", give_up_s: float = GIVE_UP_S) -> bytes:
-        """Returns the reply's payload. A repeat keeps its number, so the board acts only once."""
+    def request(self, kind: int, payload: bytes = b"") -> bytes:
+        with self._queue:
+            self._turn.acquire()
+        try:
+            if self.stopped and kind in (messages.START, messages.SAMPLE):
+                self.check_not_stopped()
+            return self._exchange(kind, payload, GIVE_UP_S)
+        finally:
+            self._turn.release()
+
+    def forward(self, kind: int, payload: bytes) -> bytes:
+        """A visitor's request."""
+        with self._queue, self._turn:
+            self.visited = True
+            return self._exchange(kind, payload, GIVE_UP_S)
+
+    def receive(self, wait: bool = True) -> None:
+        with self._queue:
+            self._turn.acquire()
+        try:
+            self._take(wait)
+        finally:
+            self._turn.release()
+
+    def _exchange(self, kind: int, payload: bytes, give_up_s: float) -> bytes:
+        """A repeat keeps its number, so the board acts only once."""
         self._sequence = sequence = (self._sequence + 1) & 255
         frame = frame_of(bytes((kind, sequence)) + payload)
-        started_s = sent_s = self.clock_s()
         self._write(frame)
+        started_s = sent_s = self.clock_s()
         while True:
-            for message in self.receive():
+            for message in self._take():
                 if message[1] == sequence and message[0] == kind | messages.REPLY:
-                    self._retry_s = max(0.9 * self._retry_s, RETRY_S, min(2 * (self.clock_s() - sent_s), RETRY_MAX_S))
+                    if self._retry_s > RETRY_S:  # after a repeat, and until the board is quick again
+                        slow_s = min(2 * (self.clock_s() - sent_s), RETRY_MAX_S)
+                        self._retry_s = max(0.9 * self._retry_s, RETRY_S, slow_s)
                     return message[2:]
                 if message[1] == sequence and message[0] == messages.REFUSED and kind != messages.HELLO:
                     raise BoardError(f"{self.name}: {REFUSALS.get(message[2], 'the board refused a request')}")
@@ -78,16 +149,22 @@ class Session:
                 self.retries += 1
                 self._write(frame)
 
-    def receive(self) -> list[bytes]:
-        """Waits briefly for input. Queues the telemetry in it, and returns the other messages."""
+    def _read_some(self) -> bytes:
+        return self._wire.read(1) + self._wire.read(self._wire.in_waiting)
+
+    def _take(self, wait: bool = True) -> list[bytes]:
+        """Queues the telemetry in the input, and returns the other messages."""
         try:
-            data = self._wire.read(1)
-            data += self._wire.read(self._wire.in_waiting)
+            data = self._read() if wait or self._wire.in_waiting else b""
         except OSError as error:
             raise self._unplugged(error) from None
-        received = self._deframer.feed(data)
-        self.telemetry.extend(message[2:] for message in received if message[0] == messages.TELEMETRY)
-        return [message for message in received if message[0] != messages.TELEMETRY]
+        replies = []
+        for message in self._deframer.feed(data):
+            if message[0] == messages.TELEMETRY:
+                self.telemetry.append(message[2:])
+            else:
+                replies.append(message)
+        return replies
 
     def _write(self, frame: bytes) -> None:
         try:
@@ -101,7 +178,4 @@ class Session:
     def _silence(self, kind: int) -> str:
         if kind != messages.HELLO:
             return f"the board stopped answering (no reply in {GIVE_UP_S:g} s)"
-        return (
-            "no answer from h2loop firmware; check the port, reset the board (mpremote leaves it at the prompt), "
-            "or run `h2loop flash`"
-        )
+        return NO_FIRMWARE

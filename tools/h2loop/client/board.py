@@ -1,0 +1,164 @@
+"""Requests to a board, in its own integers."""
+
+import logging
+import struct
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from h2board import messages
+from h2board.image import image_words
+from h2board.log import LOG_RECORDS
+from h2board.memory import BoardMemory
+from h2loop.causes import describe, is_trip
+from h2loop.errors import BoardError, InputError
+from h2loop.files.atomic import uninterrupted
+from h2loop.image.loop import Scales, memory_of
+from h2loop.records import Columns, decode_records, state_name, whole
+from h2loop.transport.session import Link
+
+KEEP_ALIVE_S = 0.15  # well within the shortest host_timeout_s
+LEASE_MS = 2500
+MOST_TARGETS = 100_000
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Status:
+    cause: int
+    phase: int
+    target_q15: int
+    ticks: int
+    missed: int
+    record: bytes
+
+    @property
+    def state(self) -> str:
+        return state_name(self.phase, self.cause)
+
+    @property
+    def is_configured(self) -> bool:
+        return self.cause == 0 or is_trip(self.cause)
+
+
+class Board:
+    def __init__(self, session: Link) -> None:
+        self.session = session
+        self.targets: deque[tuple[int, int]] = deque(maxlen=MOST_TARGETS)  # each setpoint, and when it was first seen
+        self._latest: Status | None = None
+        self._asked_s = session.clock_s()
+        self._in_order = threading.RLock()
+
+    def status(self) -> Status:
+        """It also renews the lease, if this program has one."""
+        session = self.session
+        with self._in_order:
+            session.visited = False
+            reply = session.request(messages.KEEP if session.leased and session.version > 1 else messages.STATUS)
+            cause, phase, target_q15, ticks, missed = struct.unpack_from("<BBHII", reply)
+            if self._latest is None or self._latest.target_q15 != target_q15:
+                self.targets.append((ticks, target_q15))
+            self._latest = Status(cause, phase, target_q15, ticks, missed, whole(reply[12:]))
+            self._asked_s = session.clock_s()
+            return self._latest
+
+    def keep_alive(self) -> Status:
+        """A recent status. Call it often, and the board's leases never run out."""
+        if self._latest is None or self.session.visited or self.session.clock_s() - self._asked_s > KEEP_ALIVE_S:
+            return self.status()
+        return self._latest
+
+    @cached_property
+    def image(self) -> bytes:
+        """The settings that the board runs on."""
+        status = self.status()
+        if not status.is_configured:
+            raise BoardError(f"{self.session.name}: {describe(status.cause)}")
+        image = b""
+        while len(image) % (4 * messages.CHUNK_WORDS) == 0:
+            if not (chunk := self.session.request(messages.DESCRIBE, struct.pack("<H", len(image) // 4))):
+                break
+            image += chunk
+        return image
+
+    @cached_property
+    def memory(self) -> BoardMemory:
+        if len(self.image) > 4 * image_words(BoardMemory()):
+            raise BoardError(f"{self.session.name}: the firmware is newer than this h2loop; run `h2loop flash`")
+        return memory_of(self.image)
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales.of(self.memory)
+
+    def version(self) -> tuple[str | None, int | None]:
+        """The firmware's build and the stored setpoint. The first release tells neither."""
+        if self.session.version == 1:
+            return None, None
+        reply = self.session.request(messages.VERSION)
+        return reply[2:].decode(errors="replace"), int.from_bytes(reply[:2], "little")
+
+    def start(self, leased: bool = False) -> None:
+        """The board ends a leased run unless `keep_alive` is called."""
+        session = self.session
+        if leased and session.version == 1:
+            logger.warning(
+                "Warning: this firmware will not stop the stage if this program is killed; run `h2loop flash`"
+            )
+        session.leased = leased  # first: the board may start, and its reply be lost
+        session.request(messages.START, struct.pack("<H", LEASE_MS) if leased and session.version > 1 else b"")
+
+    def stop(self) -> None:
+        self.session.request(messages.STOP)
+        self.session.leased = False
+
+    def release(self) -> None:
+        """Stops a stage that this program has leased."""
+        try:
+            if self.session.leased:
+                with uninterrupted():
+                    self.stop()
+        except BoardError as error:
+            after = f" for {LEASE_MS / 1000:g} s, until its lease ends" if self.session.version > 1 else ""
+            error.add_note(f"THE STAGE MAY STILL BE RUNNING{after}: run `h2loop stop`, or cut its power")
+            raise
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Starts the stage, and stops it however the block ends."""
+        try:
+            self.start(leased=True)
+            yield
+        finally:
+            self.release()
+
+    def survey(self) -> None:
+        """The next run is for commissioning: no detector, and a gain probe now and then."""
+        if self.session.version > 1:
+            self.session.request(messages.SURVEY)
+
+    def clear(self) -> None:
+        self.session.request(messages.CLEAR)
+
+    def set_current(self, current_a: float) -> None:
+        scales = self.scales
+        if not 0 <= current_a <= scales.max_setpoint_a + scales.step_a:
+            raise InputError(f"{current_a:g} A: must be from 0 to {scales.max_setpoint_a:.4g} (limits.max_setpoint_a)")
+        target_q15 = min(round(current_a / scales.step_a), self.memory.limits.max_setpoint_q15)
+        self.session.request(messages.SET, struct.pack("<H", target_q15))
+
+    def history(self) -> Columns:
+        """The samples up to a trip, which is at time 0."""
+        if self.status().state != "tripped":
+            raise InputError("--history: the board is not tripped, so it has kept no samples; use `h2loop monitor`")
+        ages = range(LOG_RECORDS - 1, -1, -1)
+        records = [self.session.request(messages.HISTORY, struct.pack("<H", age))[4:] for age in ages]
+        return decode_records(b"".join(map(whole, records)), self.scales) | {
+            "time_s": -np.array(ages) * self.scales.period_s
+        }

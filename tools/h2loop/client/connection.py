@@ -1,0 +1,209 @@
+"""`h2loop.connect`: a bench for scripts, and for the commands. See docs/scripting.md."""
+
+import os
+import threading
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
+from math import inf
+
+from h2board import messages
+from h2board.log import RECORD_WORDS
+from h2board.stage import OFF
+from h2board.timing import WRAP
+from h2loop.causes import describe
+from h2loop.client.board import Board
+from h2loop.client.readings import Status, read_status, spelled_out
+from h2loop.client.stream import Stream, usual_every
+from h2loop.errors import BoardError, InputError
+from h2loop.records import Columns, joined
+from h2loop.transport.ports import reach
+from h2loop.transport.relay import held
+from h2loop.transport.session import Link
+
+SOFT_START_S = 0.6  # long enough to tell where it led
+TEND_S = 0.02  # a port's buffer holds 0.1 s of samples
+
+
+class Tripped(BoardError):
+    """A run that this connection started has tripped."""
+
+
+class Connection:
+    """A board that runs a bench. What docs/scripting.md does not name serves the commands, and may change."""
+
+    def __init__(self, link: Link) -> None:
+        self.board = Board(link)
+        self._link = link
+        self._stream: Stream | None = None
+        self._lost_before = 0
+
+    @property
+    def lost_samples(self) -> int:
+        """How many the link has dropped from the streams so far. `time_s` shows where."""
+        return self._lost_before + (self._stream.lost if self._stream else 0)
+
+    def status(self) -> Status:
+        return read_status(self.board)
+
+    def set(self, current_a: float | None = None, *, flow_mol_per_s: float | None = None) -> None:
+        """Changes the setpoint: a current, or a flow of hydrogen. At 0 the gates go off."""
+        if (current_a is None) == (flow_mol_per_s is None):
+            raise InputError("give either current_a or flow_mol_per_s")
+        self._link.check_not_stopped()
+        if current_a is None:
+            current_a = (flow_mol_per_s or 0) / self.board.scales.hydrogen_mol_per_c
+        self.board.set_current(current_a)
+        self.board.status()  # which dates it for the stream
+
+    def start(
+        self,
+        current_a: float | None = None,
+        *,
+        flow_mol_per_s: float | None = None,
+        keep_running: bool = False,
+        wait: bool = True,
+    ) -> None:
+        """Starts the stage, and with `wait` sees the soft start through.
+
+        The run ends with this connection or this process, unless `keep_running` leaves it to the board.
+        """
+        board, link = self.board, self._link
+        if link.holder and (link.holder_leases or not keep_running):
+            raise held(link.name, link.holder)
+        if current_a is not None or flow_mol_per_s is not None:
+            self.set(current_a, flow_mol_per_s=flow_mol_per_s)
+        ticks = SOFT_START_S / board.scales.period_s
+        board.start(leased=not keep_running)
+        if not wait:
+            return
+        first = status = board.status()
+        while status.phase != OFF and (status.ticks - first.ticks) & WRAP < ticks:
+            link.receive()
+            status = board.keep_alive()
+        link.check_not_stopped()
+        if status.cause:
+            raise Tripped(f"{link.name}: tripped while starting, {describe(status.cause)}")
+
+    def stop(self) -> None:
+        """Switches the stage off, whoever started it."""
+        self.board.stop()
+
+    def clear(self) -> None:
+        """Clears a trip. The stage stays off."""
+        self.board.clear()
+
+    def stream(self, duration_s: float | None = None, every: int | None = None) -> Iterator[Columns]:
+        """Blocks of samples from now on, by the names of a log's columns: one sample in `every`.
+
+        Samples wait while the caller is busy. If a run of this connection's trips, that is raised after its samples.
+        """
+        for block in self.blocks(duration_s, every):
+            yield spelled_out(block)
+
+    def record(self, duration_s: float, every: int | None = None) -> Columns:
+        """A whole stream as one block."""
+        return joined(self.stream(duration_s, every))
+
+    def blocks(
+        self,
+        duration_s: float | None = None,
+        every: int | None = None,
+        start: bool = False,
+        steer: Callable[[float], object] = lambda time_s: None,
+        brief: bool = False,
+    ) -> Generator[Columns, None, None]:
+        """As `stream`, with numbers for words. `start` waits for the first samples; `steer` is told the time often."""
+        link, end_s = self._link, inf if duration_s is None else duration_s
+        if not end_s > 0:
+            raise InputError(f"duration_s = {duration_s}: must be above 0")
+        if every is not None and not (1 <= every <= 65535 and every == int(every)):
+            raise InputError(f"every = {every}: must be a whole number from 1 to 65535")
+        self.check_own_port()
+        self._end_stream()
+        every = int(every or usual_every(self.board))
+        self._stream = stream = Stream(self.board, every, messages.BRIEF if brief else RECORD_WORDS)
+        period_s = self.board.scales.period_s
+        end_s -= min(period_s / 2, end_s / 2)  # so that rounding adds no sample
+        # Where samples are far apart, the status tells of the end or of a trip before the next one does.
+        is_sparse = every * period_s > 0.1
+        try:
+            while self._stream is stream:
+                block, is_over = stream.read(), False
+                cause = stream.status.cause if is_sparse else 0
+                if block is not None:
+                    within = block["time_s"] < end_s
+                    is_over, cause = not within[-1], cause or int(block["cause"][-1])
+                    if within[0]:
+                        yield block if within[-1] else {name: values[within] for name, values in block.items()}
+                    if start:
+                        self.start(wait=False)
+                        start = False
+                if not link.telemetry:
+                    link.check_not_stopped()
+                # An old sample may show a trip that has been cleared since.
+                if cause and link.leased and (cause := self.board.status().cause):
+                    raise Tripped(f"{link.name}: tripped, {describe(cause)}")
+                if is_over or (is_sparse and block is None and stream.time_s > end_s + 0.05):
+                    break
+                steer(stream.time_s)
+        finally:
+            if self._stream is stream:
+                with suppress(BoardError):  # it must not hide why the stream ended
+                    self._end_stream()
+
+    def check_own_port(self) -> None:
+        if self._link.holder:
+            raise held(self._link.name, self._link.holder)
+
+    def _end_stream(self) -> None:
+        self._lost_before = self.lost_samples
+        stream, self._stream = self._stream, None
+        if stream:
+            stream.close()
+
+    @contextmanager
+    def steering(self) -> Iterator[None]:
+        """For a run with setpoints of its own. It ends with the stage off, at the setpoint that it found."""
+        link, before = self._link, self.board.status()
+        self.check_own_port()
+        if before.state != "idle":
+            raise BoardError(f"{link.name}: the board is {before.state}; run `h2loop stop` and `h2loop clear`")
+        before_a, link.steering = before.target_q15 * self.board.scales.step_a, True
+        try:
+            yield
+        finally:
+            self.board.release()
+            link.steering = False
+            with suppress(BoardError):  # it must not hide why the run ended
+                self.board.set_current(before_a)
+
+    def _tend(self, done: threading.Event) -> None:
+        while not done.wait(TEND_S):
+            with suppress(BoardError):  # the caller's next request meets it too
+                self._link.receive(wait=False)
+                self.board.keep_alive()
+
+    @contextmanager
+    def tended(self) -> Iterator["Connection"]:
+        """A thread renews the lease and empties the port, however long the caller is busy."""
+        done = threading.Event()
+        keeper = threading.Thread(target=self._tend, args=(done,), daemon=True)
+        if not self._link.holder:
+            keeper.start()
+        try:
+            yield self
+        finally:
+            done.set()
+            self._lost_before, self._stream = self.lost_samples, None
+            try:
+                self.board.release()
+            finally:
+                if keeper.is_alive():
+                    keeper.join(1)
+
+
+@contextmanager
+def connect(port: str | os.PathLike[str] = "auto") -> Iterator[Connection]:
+    """A board that `h2loop flash` has prepared. Leaving the block, in any way, stops a stage that it started."""
+    with reach(os.fspath(port)) as link, Connection(link).tended() as connection:
+        yield connection

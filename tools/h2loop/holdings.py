@@ -1,0 +1,214 @@
+"""What a board holds: its settings and calibration read back into SI units, compared, and kept in a file."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from math import isclose
+from pathlib import Path
+from typing import Any
+
+from controller.calibration import RANGE_TOLERANCE
+from controller.fault import LEARNED
+from controller.memory import Memory
+from controller.record import declared_in, layout_of
+from controller.settings import DETECTORS
+from controller.slow import SLOW_TURNS
+from h2board.causes import HOST_GONE
+from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_slots, image_words, is_sound
+from h2board.memory import BoardMemory
+from h2loop.errors import InputError
+from h2loop.files.text import read_text
+from h2loop.files.validate import SETTINGS_LIMIT_MB
+from h2loop.image.boards import KINDS, PIN_SLOTS
+from h2loop.image.loop import Scales, memory_of
+
+FORMAT = "h2loop board settings"
+COPY_VERSION = 1
+
+Value = str | float | bool | None
+
+
+def board_type(mem: BoardMemory) -> str | None:
+    return next((name for name, kind in KINDS.items() if kind.code == mem.pins.board), None)
+
+
+def _wiring(mem: BoardMemory) -> dict[str, Value]:
+    kind = KINDS.get(board_type(mem) or "")
+    pins: dict[str, Value] = {}
+    for key, slot in PIN_SLOTS.items():
+        known = kind.outputs.get(key, kind.analog) if kind else {}
+        is_used = mem[slot] >= 0 and (key != "stack_pin" or mem.sensors.stack_gain != 0)
+        pins[key] = next((name for name, code in known.items() if code == mem[slot]), mem[slot]) if is_used else None
+    return pins
+
+
+def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
+    scales, tuning, limits, starting, sensors = Scales.of(mem), mem.tuning, mem.limits, mem.starting, mem.sensors
+    a, v, period_s = scales.step_a, scales.step_v, scales.period_s
+    accommodating = "accommodate" if mem.detection.accommodate else "report"
+    return {
+        "board": {
+            "type": board_type(mem),
+            **_wiring(mem),
+            "dead_time_s": mem.pwm.dead_time_ns * 1e-9 or None,
+            "pwm_hz": mem.pwm.hz,
+            "setpoint_a": mem.stage.target_q15 * a,
+            "auto_start": bool(starting.at_power_up),
+            "host_timeout_s": mem.timing.lease_ticks * period_s if mem.timing.lease_cause == HOST_GONE else None,
+            "max_late_s": mem.timing.max_late_us * 1e-6,
+        },
+        "sensors": {  # the board knows counts, and not the volts at its pins
+            "current_a_per_count": sensors.current_gain / 4096 * a,
+            "current_a_at_count_0": (sensors.current_zero - 2048) / 4096 * a,
+            "supply_v_per_count": sensors.supply_gain / 4096 * v,
+            "supply_v_at_count_0": (sensors.supply_zero - 2048) / 4096 * v,
+            "stack_v_per_count": sensors.stack_gain / 4096 * v or None,
+            "adc_is_corrected": sensors.sawtooth_gain != 0,
+        },
+        "controller": {
+            "sample_period_s": period_s,
+            "window": mem.window.samples,
+            "alpha": scales.alpha_te_a / period_s,
+            "kp": tuning.error_gain / max(tuning.output_gain, 1) / period_s,
+            "feed_forward": bool(tuning.feed_forward),
+            "duty_min": tuning.duty_min_q16 / 65536,
+            "duty_max": tuning.duty_max_q16 / 65536,
+            "slew_a_per_s": tuning.slew_q27 / 4096 * a / period_s,
+            "detector": DETECTORS[scales.detector],
+            "on_fault": "stop" if limits.stop_on_fault else accommodating,
+            "min_fault_a": scales.min_fault_a,
+            "settle_s": mem.detection.settle_samples * period_s,
+            "max_drift_a_per_s": mem.drift_rates.step_q29 / 16384 * a / (SLOW_TURNS * period_s),
+        },
+        "limits": {
+            "max_setpoint_a": scales.max_setpoint_a,
+            "over_current_a": limits.over_current_q15 * a,
+            "reverse_current_a": -limits.reverse_current_q15 * a,
+            "over_voltage_v": limits.over_voltage_q15 * v,
+            "pause_supply_v": starting.pause_supply_q15 * v,
+            "resume_supply_v": starting.resume_supply_q15 * v,
+            "max_correction_a": limits.max_correction_q15 * a,
+            "short_circuit_a": limits.short_circuit_q15 * a,
+            "zero_tolerance_a": starting.zero_tolerance_q15 * a,
+            "start_current_a": starting.current_q15 * a,
+            "max_start_v": limits.max_start_drive_q16 * v / 2,
+            "max_output_v": limits.max_drive_q16 * v / 2,
+            "max_unanswered_v": limits.max_unanswered_drive_q16 * v / 2,
+        },
+        "plant": {"hydrogen_mol_per_c": scales.hydrogen_mol_per_c},
+    }
+
+
+def settings_of(mem: BoardMemory) -> dict[str, Value]:
+    """By a bench file's keys, as the board's integers hold them."""
+    return {f"{table}.{key}": value for table, values in _tables(mem).items() for key, value in values.items()}
+
+
+def _calibration_slots(uncalibrated: BoardMemory) -> list[int]:
+    """Those of the controller's records that only a calibration fills."""
+    places, slots = layout_of(BoardMemory), image_slots(uncalibrated)
+    empty = {name for name, _ in declared_in(Memory)} - {places[slot].record for slot in slots if uncalibrated[slot]}
+    return [slot for slot in slots if places[slot].record in empty - {"drift_rates"}]
+
+
+def calibration_of(mem: BoardMemory) -> dict[str, Any] | None:
+    if mem.detection.detector != LEARNED:
+        return None
+    scales, covered = Scales.of(mem), mem.coverage
+    below, above = 1 - RANGE_TOLERANCE, 1 + RANGE_TOLERANCE
+    currents_a = [covered.current_low_q15 * scales.step_a / below, covered.current_high_q15 * scales.step_a / above]
+    supplies_v = [covered.supply_low_q15 * scales.step_v / below, covered.supply_high_q15 * scales.step_v / above]
+    return {
+        "current_range_a": [round(value, 2) for value in currents_a],
+        "supply_range_v": [round(value, 2) for value in supplies_v],
+        "threshold_a": round(scales.min_fault_a, 3),
+    }
+
+
+@dataclass(frozen=True)
+class Difference:
+    key: str
+    board: Value
+    file: Value
+
+
+def differences(held: BoardMemory, plain: BoardMemory, calibrated: BoardMemory | None) -> list[Difference]:
+    """Between a board and a bench file, built without and with its calibration. Every word counts.
+
+    If the file has no calibration, what the board's own has changed is passed over.
+    """
+    wanted, of_calibration = BoardMemory(calibrated or plain), _calibration_slots(plain)
+    wanted.pwm.steps = held.pwm.steps  # a driver sets it from its own clock
+    found = []
+    if calibration_of(wanted) and any(held[slot] != wanted[slot] for slot in of_calibration):
+        found.append(Difference("calibration", "another" if calibration_of(held) else None, "this one"))
+    if calibrated is None and calibration_of(held):
+        wanted.detection.detector = LEARNED
+        wanted.detection.min_fault_q15 = max(wanted.detection.min_fault_q15, held.detection.min_fault_q15)
+    here, there = settings_of(held), settings_of(wanted)
+    found += [Difference(key, here[key], there[key]) for key in here if here[key] != there[key]]
+    # What no key above accounts for is named as the firmware names it.
+    for slot in image_slots(held):
+        if held[slot] != wanted[slot] and slot not in of_calibration:
+            trial, place = BoardMemory(held), layout_of(BoardMemory)[slot]
+            trial[slot] = wanted[slot]
+            if settings_of(trial) == here:
+                found.append(Difference(f"word {place.record}.{place.name}", held[slot], wanted[slot]))
+    return found
+
+
+def _known_part(image: bytes) -> BoardMemory:
+    """A later release only adds words at the end."""
+    return memory_of(image[: 4 * image_words(BoardMemory())])
+
+
+def has_calibration(image: bytes) -> bool:
+    return _known_part(image).detection.detector == LEARNED
+
+
+def copy_of(image: bytes, origin: str) -> bytes:
+    """A file's content. Only its words count; the rest is for reading."""
+    mem = _known_part(image)
+    content = {
+        "format": FORMAT,
+        "version": COPY_VERSION,
+        "read_from": origin,
+        "settings": settings_of(mem),
+        "calibration": calibration_of(mem),
+        "image_version": IMAGE_VERSION,
+        "words": image.hex(),
+        "sha256": hashlib.sha256(image).hexdigest(),
+    }
+    return json.dumps(content, indent=2).encode() + b"\n"
+
+
+def read_copy(path: Path) -> bytes:
+    """The image that `copy_of` was given."""
+    try:
+        content = json.loads(read_text(path, SETTINGS_LIMIT_MB))
+        is_ours, image = content["format"] == FORMAT, bytes.fromhex(content["words"])
+        is_newer = content["version"] > COPY_VERSION or content["image_version"] > IMAGE_VERSION
+    except (ValueError, RecursionError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise InputError(f"{path}: not the settings that `h2loop flash` or `h2loop show --out` saved")
+    if is_newer or len(image) > 4 * image_words(BoardMemory()):
+        raise InputError(f"{path}: needs a newer h2loop")
+    is_whole = hashlib.sha256(image).hexdigest() == content.get("sha256") and len(image) >= 4 * IMAGE_1_WORDS
+    if not (is_whole and is_sound(memory_of(image))):
+        raise InputError(f"{path}: its words are damaged")
+    _refuse_edits(content.get("settings"), settings_of(memory_of(image)), path)
+    return image
+
+
+def _refuse_edits(written: object, settings: dict[str, Value], path: Path) -> None:
+    for key, value in settings.items():
+        given = written.get(key, value) if isinstance(written, dict) else value
+        is_close = isinstance(given, int | float) and isinstance(value, float) and isclose(given, value, rel_tol=1e-6)
+        if given != value and not is_close:
+            raise InputError(f"{path}: {key} was edited, which would have no effect; flash a bench file to change it")
+
+
+def is_same_image(one: bytes, other: bytes) -> bool:
+    """Words that are left out count as 0."""
+    return one.rstrip(b"\0") == other.rstrip(b"\0")

@@ -7,7 +7,7 @@ import pytest
 
 from h2board import causes, messages
 from h2loop.errors import BoardError
-from h2loop.install import identify
+from h2loop.identity import identify
 from support.fakes import FAKES, Reset
 
 

@@ -8,7 +8,8 @@ from h2loop.emulated_pico.pico import flash_of_uf2
 from h2loop.emulated_pico.probes import tap
 from h2loop.emulated_pico.repl import at_prompt
 from h2loop.errors import BoardError, InputError
-from h2loop.install import PARTIAL, identify, install, reset
+from h2loop.identity import identify
+from h2loop.install import PARTIAL, install, reset
 from h2loop.simulation.targets import OverSerial
 from h2loop.transport.session import Session
 from support.bench import EmulatedBench

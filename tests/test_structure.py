@@ -24,6 +24,7 @@ LAYERS = [
     "stability",
     "client",
     "holdings",
+    "identity",
     "install",
     "live",
     "polarization",

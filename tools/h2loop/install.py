@@ -6,7 +6,6 @@ import struct
 from binascii import crc_hqx
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import dataclass
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -16,24 +15,13 @@ import controller
 import h2board
 from h2board.store import COPIES, HEADER, HEADER_SIZE, MAGIC
 from h2loop import __version__
-from h2loop.build.images import ARCHITECTURES, FIRMWARE_MODULE, compile_mpy, firmware_source, main_py, settings_writer
+from h2loop.build.images import FIRMWARE_MODULE, compile_mpy, firmware_source, main_py, settings_writer
 from h2loop.errors import BoardError, InputError
+from h2loop.identity import Identity, has_own_main
 from h2loop.image.boards import KINDS
 
-MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes: MicroPython 1.23 and later
 PARTIAL = "h2loop.tmp"
 COPY_BYTES = 1024
-
-
-@dataclass(frozen=True)
-class Identity:
-    machine: str
-    version: tuple[int, ...]
-    architecture: str | None  # None if it has no native code emitter
-    type: str | None  # None if there is no driver for it
-
-    def __str__(self) -> str:
-        return f"{self.machine}, MicroPython {'.'.join(map(str, self.version))}, {self.architecture or 'bytecode'}"
 
 
 @cache
@@ -66,32 +54,6 @@ def take_over(transport: Any) -> None:
         transport.enter_raw_repl()
 
 
-def _type_of(platform: str, machine: str, architecture: str | None) -> str | None:
-    if architecture is None:
-        return None
-    if platform == "rp2":
-        return "pico2" if "RP2350" in machine else "pico"
-    if platform == "pyboard" and machine.startswith("PYBv1"):
-        return "pyboard"
-    return "esp32" if platform == "esp32" and machine.endswith("with ESP32") else None
-
-
-def identify(transport: Any) -> Identity:
-    """Refuses a MicroPython that cannot run the firmware."""
-    transport.exec("import sys\ni = sys.implementation")
-    platform, version, machine, mpy = transport.eval(
-        "(sys.platform, tuple(i.version[:3]), getattr(i, '_machine', sys.platform), getattr(i, '_mpy', 0))"
-    )
-    architecture = ARCHITECTURES.get(mpy >> 10 & 15)
-    found = Identity(machine, version, architecture, _type_of(platform, machine, architecture))
-    least = KINDS[found.type].least_version if found.type else (1, 23)
-    if version < least:
-        raise BoardError(f"{found}: needs MicroPython {least[0]}.{least[1]} or later, from micropython.org/download")
-    if (mpy & 255, mpy >> 8 & 3) != MPY_FORMAT:
-        raise BoardError(f"{found}: takes a newer .mpy format than this h2loop writes")
-    return found
-
-
 def _holds(transport: Any, name: str, content: bytes) -> bool:
     return bool(transport.fs_exists(name) and transport.fs_hashfile(name, "sha256") == hashlib.sha256(content).digest())
 
@@ -105,13 +67,6 @@ def _put(transport: Any, name: str, content: bytes, advance: Callable[[float], N
     transport.exec(f"import os\nos.rename({PARTIAL!r}, {name!r})")
 
 
-def _has_own_main(transport: Any) -> bool:
-    if not transport.fs_exists("main.py"):
-        return False
-    mark = main_py().splitlines()[0]
-    return bool(transport.eval(f"open('main.py', 'rb').read({len(mark)})") not in (mark, b""))
-
-
 def install(
     transport: Any,
     board: Identity,
@@ -121,7 +76,7 @@ def install(
 ) -> str | None:
     """Returns the name under which the user's own main.py was kept, if it had one."""
     kept = None
-    if _has_own_main(transport):
+    if has_own_main(transport):
         if not replace_main:
             raise InputError("the board has a main.py of its own; give --replace-main to rename it and go on")
         kept = next(name for n in count(1) if not transport.fs_exists(name := f"main.py.{n}"))

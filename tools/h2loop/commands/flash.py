@@ -18,9 +18,10 @@ from h2loop.facts import report
 from h2loop.files.atomic import free_name, write_file
 from h2loop.files.bench import read_bench
 from h2loop.holdings import board_type, copy_of, has_calibration, is_same_image, read_copy
+from h2loop.identity import identify
 from h2loop.image.boards import bench_memory
 from h2loop.image.loop import image_of, memory_of
-from h2loop.install import firmware_build, identify, install, reset, stored_settings, take_over
+from h2loop.install import firmware_build, install, reset, stored_settings, take_over
 from h2loop.stability.advice import review
 from h2loop.transport import ports
 

@@ -9,7 +9,8 @@ from rp2040py.memory_map import RAM_START_ADDRESS
 
 from h2loop.emulated_pico.pico import Pico
 from h2loop.errors import BoardError
-from h2loop.install import identify, install, take_over
+from h2loop.identity import identify
+from h2loop.install import install, take_over
 
 PATIENCE_S = 30.0  # emulated
 

@@ -53,6 +53,13 @@ def h2loop(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def flash_folder(tmp_path, monkeypatch):
+    """The files of a fake board."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("os.sync", lambda: None)
+
+
 def pytest_collection_modifyitems(items):
     # The emulated board is slow, so its tests go first and the quick ones fill the gaps.
     items.sort(key=lambda item: "rp2040" not in item.path.name)

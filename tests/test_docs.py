@@ -67,7 +67,8 @@ def test_the_settings_page_has_every_key_with_its_default():
     def value(cell):
         return tomllib.loads(f"x = {cell.strip('`')}")["x"] if cell.startswith("`") else cell or None
 
-    rows = re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", text_of("settings.md") + text_of("emulator.md"))
+    tables = [text_of("settings.md"), text_of("emulator.md"), text_of("wiring.md").split("## Pins")[0]]
+    rows = re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", "".join(tables))
     assert {(key, value(cell)) for key, cell in rows} == {*fields(Scenario), *fields(Bench)}
 
 

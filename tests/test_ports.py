@@ -1,20 +1,20 @@
 """The drivers of the Pico 2, the pyboard and the ESP32, on fake hardware."""
 
 import contextlib
+import io
 from types import SimpleNamespace
 
 import pytest
 
 from h2board import causes, messages
+from h2board.server import Server
+from h2loop.client.stream import Stream
 from h2loop.errors import BoardError
-from h2loop.identity import identify
+from h2loop.identity import has_own_main, identify
 from support.fakes import FAKES, Reset
+from support.linked import RunningWire
 
-
-@pytest.fixture(autouse=True)
-def flash_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("os.sync", lambda: None)
+pytestmark = pytest.mark.usefixtures("flash_folder")
 
 
 @pytest.fixture(params=FAKES)
@@ -115,7 +115,7 @@ def test_a_ctrl_c_that_lands_in_a_soft_callback_is_not_swallowed():
 
 @pytest.mark.parametrize("error", [TypeError, ValueError])
 def test_without_a_hard_timer_a_pico_will_not_start(error):
-    board = FAKES["pico2"]("pico2", refuse_hard=error)
+    board = FAKES["pico2"]("pico2", hardware={"refuse_hard": error})
     assert (board.is_off(), board.mem.stage.cause) == (True, causes.UNSUPPORTED)
     assert board.supervisor.start() == messages.NOT_CONFIGURED
 
@@ -136,6 +136,12 @@ def fake_prompt(platform, version, machine, architecture):
         ("pyboard", "PYBv1.1 with STM32F405RG", 7, ("pyboard", "armv7emsp")),
         ("pyboard", "PYBD-SF2W with STM32F722IEK", 7, (None, "armv7emsp")),
         ("esp32", "Generic ESP32 module with ESP32", 10, ("esp32", "xtensawin")),
+        ("esp32", "TinyPICO with ESP32-PICO-D4", 10, ("esp32", "xtensawin")),
+        ("esp32", "Generic ESP32 module with ESP32-D2WD", 10, ("esp32", "xtensawin")),
+        ("esp32", "Generic ESP32 module with ESP32-UNICORE", 10, ("esp32", "xtensawin")),
+        ("esp32", "FeatherS2 with ESP32-S2", 10, (None, "xtensawin")),
+        ("esp32", "LOLIN_S2_MINI with ESP32-S2FN4R2", 10, (None, "xtensawin")),
+        ("esp32", "Generic ESP32P4 module with ESP32-P4", 11, (None, "rv32imc")),
         ("esp32", "Generic ESP32S3 module with ESP32S3", 10, (None, "xtensawin")),
         ("esp32", "ESP32C3 module with ESP32C3", 0, (None, None)),
     ],
@@ -148,3 +154,43 @@ def test_a_board_is_told_by_what_it_says(platform, machine, code, expected):
 def test_an_esp32_without_inverted_pwm_is_refused():
     with pytest.raises(BoardError, match=r"1\.26 or later"):
         identify(fake_prompt("esp32", (1, 25, 0), "Generic ESP32 module with ESP32", 10))
+
+
+@pytest.mark.parametrize(
+    ("content", "is_own"),
+    [
+        (b"# main.py -- put your code here!\r\n", False),
+        (b"# main.py -- put your code here!\r\nimport mine\r\n", True),
+        (b"# main.py -- put your code here!" + b"\n" * 99 + b"import mine", True),
+        (b"# my notes", True),
+    ],
+)
+def test_only_a_new_pyboards_main_py_is_nobodys(content, is_own):
+    prompt = SimpleNamespace(fs_exists=bool, eval=lambda line: eval(line, {"open": lambda *_: io.BytesIO(content)}))
+    assert has_own_main(prompt) == is_own
+
+
+@pytest.mark.parametrize(("paced", "cause"), [(False, causes.OVERRUN), (True, 0)])
+def test_frames_that_overfill_an_esp32s_uart_hold_up_no_tick(paced, cause):
+    board, frame, sent = FAKES["esp32"]("esp32"), bytes(range(110)), bytearray()
+    run_up(board)
+
+    def write(*given):
+        sent.extend(board.uart_write(*given))
+
+    for _ in range(3):
+        (board.supervisor.driver.paced(write) if paced else write)(frame, len(frame))
+    board.run(1)
+    assert (sent, board.mem.stage.cause) == (frame * 3, cause)
+
+
+def test_an_esp32s_uart_carries_every_tick_of_a_commissioning_between_status_replies():
+    wire = RunningWire(board := FAKES["esp32"]("esp32"))
+    send = board.supervisor.driver.paced(lambda *given: wire.output.extend(board.uart_write(*given)))
+    wire.server = Server(board.supervisor, send)
+    client = wire.client()
+    client.start()
+    stream, ticks = Stream(client, 1, messages.BRIEF), []
+    while len(ticks) < 1500:
+        ticks += list(stream.read().get("tick", []))
+    assert (stream.lost, board.mem.stage.cause, board.mem.clock.missed) == (0, 0, 0)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.stopwatch import Ram
-from h2board.pins import P_HIGH
+from h2board.pins import ENABLE, P_HIGH
 from h2board.stage import REGULATING
 from h2loop.emulated_pico.probes import tap
 from h2loop.emulated_pico.repl import at_prompt
-from support.bench import prepared
+from support.bench import FAULT_PIN, prepared
 
 pytestmark = pytest.mark.xdist_group("trips")  # which prepares the same flash
 CYCLES_PER_S, PWM_CYCLES, TICK_CYCLES = 125e6, 6250, 125000
@@ -17,7 +17,7 @@ DRIVE = """
 import h2firmware
 driver = h2firmware.Driver(memory)
 steps = memory[{steps}]
-script = iter([round(share * steps) | steps << 16 for share in {shares}] * 9)
+script = iter([round(duty * steps) | round(enable * steps) << 16 for duty, enable in {shares}] * 9)
 h2firmware._tick = lambda memory, current, supply: next(script)
 memory[{lease}], memory[{late}], memory[{phase}] = 999, 50000, {regulating}
 """
@@ -26,15 +26,16 @@ memory[{lease}], memory[{late}], memory[{phase}] = 999, 50000, {regulating}
 class Scope:
     """Records the emulator's pin edges, and each write to a PWM register."""
 
-    def __init__(self, uf2, name):
+    def __init__(self, uf2, name, shares=tuple((share, 1) for share in SHARES)):
         _, mem, flash = prepared(uf2, name)
         self.pico, repl = at_prompt(flash)
-        self.pins = mem.pins.outputs[P_HIGH:]
+        self.enable_pin, self.pins = mem.pins.outputs[ENABLE], mem.pins.outputs[P_HIGH:]
         self.writes, self.edges = [], {pin: [] for pin in self.pins if pin >= 0}
         self.pico.emulate_pwm_edges(name == "two signals")
         tap(self.pico.chip.pwm, "write_uint32", lambda at, value: self.writes.append((self.now(), at, value)))
         for pin, edges in self.edges.items():
             self.pico.chip.gpio[pin].add_listener(lambda level, _, edges=edges: edges.append((self.now(), level == 1)))
+        self.pico.chip.gpio[FAULT_PIN].set_input_value(False)
         Ram(self.pico, repl, "memory", len(mem)).write(list(mem))
         named = {
             "steps": mem.slots.pwm.steps,
@@ -42,11 +43,11 @@ class Scope:
             "late": mem.slots.timing.max_late_us,
             "phase": mem.slots.stage.phase,
         }
-        start = DRIVE.format(shares=SHARES, regulating=REGULATING, **named) + "driver.start_timer()"
+        start = DRIVE.format(shares=shares, regulating=REGULATING, **named) + "driver.start_timer()"
         repl.exec_raw_no_follow(start)
         self.pico.wait_for(lambda: self.pico.chip.gpio[self.pins[0]].function_select == 4, 1, 1e-5)
-        self.cycles = self.now() + np.arange(len(SHARES) * TICK_CYCLES)
-        self.pico.run(len(SHARES) * TICK_CYCLES / CYCLES_PER_S)
+        self.cycles = self.now() + np.arange(len(shares) * TICK_CYCLES)
+        self.pico.run(len(shares) * TICK_CYCLES / CYCLES_PER_S)
         assert all(self.pico.chip.gpio[pin].function_select == 4 for pin in self.edges)
 
     def now(self):
@@ -96,3 +97,15 @@ def test_four_signals_are_in_antiphase_and_keep_their_dead_time(uf2):
         for high, low in ((p_high, p_low), (s_high, s_low)):
             nearby = np.convolve(high, np.ones(2 * dead_cycles + 1), "same") > 0
             assert not (nearby & low).any()
+
+
+def test_under_a_steady_enable_line_the_signals_keep_their_dead_time_and_can_both_be_off(uf2):
+    shares = [(0, 0), (0.1, 0.1), (0, 0), (0.3, 1), (0, 0), (0.3, 1), (0.2, 0.6), (0.99, 0.99), (0.001, 0.001), (1, 1)]
+    scope = Scope(uf2, "steady buck", shares)
+    for shift in range(0, PWM_CYCLES, 1250):
+        high, low = (scope.from_counter(pin, shift) for pin in scope.pins if pin >= 0)
+        assert not scope.from_counter(scope.enable_pin, shift).any()  # it is active low
+        assert shares_of(high) == pytest.approx([duty for duty, _ in shares], abs=0.001)
+        # The bootstrap's 2 us are 0.04 of the period, and the dead time takes 0.008.
+        assert shares_of(low) == pytest.approx([0, 0.04, 0, 0.692, 0, 0.692, 0.392, 0.002, 0.04, 0], abs=0.001)
+        assert not ((np.convolve(high, np.ones(51), "same") > 0) & low).any()

@@ -1,13 +1,15 @@
 """Every way in which the gates go off, seen at the pins of the emulated RP2040."""
 
 import pytest
+from rp2040py.peripherals.vreg_and_chip_reset import HAD_POR, HAD_RUN
 
 from h2loop.causes import TRIP_NAMES
 from h2loop.client import Stream
+from h2loop.emulated_pico.probes import tap
 from h2loop.emulated_pico.repl import Repl
 from h2loop.errors import BoardError
 from h2loop.install import take_over
-from support.bench import EmulatedBench
+from support.bench import FAULT_PIN, EmulatedBench
 
 pytestmark = pytest.mark.xdist_group("trips")
 CURRENT, SUPPLY = 0, 1
@@ -39,7 +41,7 @@ def bench(uf2):
 
 
 def test_this_file_covers_every_trip():
-    single = {"output_limit", "exception", "interrupted", "watchdog", "host_gone", "sensor_fault"}
+    single = {"output_limit", "exception", "interrupted", "watchdog", "host_gone", "sensor_fault", "driver_fault"}
     assert {row[0] for row in READINGS + AT_THE_START + SABOTAGE} | single == set(TRIP_NAMES)
 
 
@@ -180,3 +182,20 @@ def test_a_silent_host_and_a_sensor_fault_trip_where_that_is_configured(uf2):
     bench.forced[CURRENT] = lambda count: count + 2 * PER_A
     bench.expect_off(0.006)
     assert bench.cause() == "sensor_fault"
+
+
+def test_a_pulse_on_the_fault_line_trips_and_the_reset_button_does_not_undo_that(uf2):
+    bench = EmulatedBench(uf2, "steady buck")
+    bench.run_up()
+    channels = []
+    tap(bench.pico.chip.adc, "on_adc_read", channels.append)
+    bench.pico.run(0.003)
+    assert sorted(channels) == [0, 0, 0, 1, 1, 1, 2, 2, 2]
+    for level in (True, False):
+        bench.pico.chip.gpio[FAULT_PIN].set_input_value(level)
+    bench.expect_off(0.001)
+    assert (bench.cause(), bench.board.status().missed) == ("driver_fault", 0)
+    bench.reset_by(HAD_RUN)
+    assert (bench.cause(), bench.is_off()) == ("driver_fault", True)
+    bench.reset_by(HAD_POR)
+    assert bench.board.status().state == "running"

@@ -39,7 +39,7 @@ def _serve(supervisor: Supervisor, chunk_size: int) -> None:
     sink: Any = sys.stdout.buffer
     clock: Any = time
     readable, writable = _poller(source, select.POLLIN), _poller(sink, select.POLLOUT)
-    server = Server(supervisor, sink.write)
+    server = Server(supervisor, supervisor.driver.paced(sink.write) if supervisor.driver else sink.write)
     chunk = bytearray(chunk_size)
     wait_ms = 0
     gc.collect()

@@ -115,6 +115,11 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.sensors.stack_zero,
         mem.slots.limits.over_stack_q15,
         mem.slots.pins.stack,
+        mem.slots.gates.enable_low,
+        mem.slots.gates.steady,
+        mem.slots.gates.bootstrap_ns,
+        mem.slots.gates.fault_level,
+        mem.slots.pins.fault,
     )
 
 

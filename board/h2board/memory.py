@@ -4,6 +4,7 @@ The main program writes single words only, so it needs no lock against the tick.
 """
 
 from controller.memory import Memory
+from h2board.gates import Gates, Gating
 from h2board.image import Units
 from h2board.log import Log
 from h2board.pins import Pins
@@ -33,7 +34,9 @@ class BoardMemory(Memory):
     clock = Clock()
     log = Log()
     registers = Registers()
+    gating = Gating()
 
     # Settings that the tick does not need.
     pins = Pins()
+    gates = Gates()
     units = Units()

@@ -25,6 +25,7 @@ class Pins(Record):
     current = word(0, 63)
     supply = word(0, 63)
     stack = word(0, 63)  # read only where sensors.stack_gain is not 0
+    fault = word(0, 63)  # read only where gates.fault_level is not 0
     outputs = words(OUTPUT_COUNT, -1, 63)  # -1 for one that is not used
 
 

@@ -1,11 +1,13 @@
 """The bench's states (idle, running, tripped), as the main program manages them."""
 
-from h2board.causes import HOST_GONE, TIMER_STOPPED, UNSUPPORTED, WATCHDOG
+from h2board.causes import FLASH_FULL, HOST_GONE, TIMER_STOPPED, UNSUPPORTED, WATCHDOG
+from h2board.gates import wake
 from h2board.messages import IS_TRIPPED, NOT_CONFIGURED
 from h2board.sequence import arm
 from h2board.stage import OFF, trip
 from h2board.store import load_settings
 from h2board.timing import WRAP
+from h2board.trip_file import TripFile
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ class Supervisor:
         self.mem = mem
         self.driver: Driver | None = None
         self._armed = False
+        self._trip_file: TripFile | None = None
         self._seen_ticks = self._seen_ms = 0
         self._lease_ms = self._renewed_ms = 0  # of a run that a host program owns
         mem.stage.cause = UNSUPPORTED if make_driver is None else load_settings(mem)
@@ -29,14 +32,33 @@ class Supervisor:
         try:
             driver = make_driver(mem)
             driver.start_timer()
-        except (ValueError, TypeError, OSError):
-            mem.stage.cause = UNSUPPORTED
+        except (ValueError, TypeError, OSError) as error:
+            named = isinstance(error, ValueError) and error.args and isinstance(error.args[0], int)
+            mem.stage.cause = error.args[0] if named else UNSUPPORTED
             return
         self.driver = driver
-        # A trip outlasts a reset, so that auto-start cannot undo it.
+        driver.on_trip = self.stop
+        self._recall(driver)
+
+    def _recall(self, driver: "Driver") -> None:
+        """A trip outlasts a reset, so that auto-start cannot undo it."""
         remembered = driver.recall()
-        if remembered & ~255 == MARK and remembered != MARK:
-            trip(mem, remembered & 255)
+        cause = remembered & 255 if remembered & ~255 == MARK else 0
+        if driver.reset_forgets:
+            self._trip_file = TripFile()
+            if remembered & ~255 != MARK and not driver.powered_up:
+                cause = self._trip_file.read()
+            if cause or (self._trip_file.read() and not self.mem.starting.at_power_up):  # else `start` writes it
+                self._store(cause)
+        if cause:
+            trip(self.mem, cause)
+
+    def _store(self, cause: int) -> bool:
+        """Only while the gates are off: it may stop the ticks, which then have missed nothing."""
+        missed = self.mem.clock.missed
+        stored = self._trip_file is None or self._trip_file.write(cause)
+        self.mem.clock.missed = missed
+        return stored
 
     def auto_start(self) -> None:
         if self.mem.starting.at_power_up:
@@ -53,11 +75,18 @@ class Supervisor:
         if mem.stage.phase == OFF:
             if mem.stage.cause:
                 return IS_TRIPPED
+            # The button may come before a trip can be written. But a power cut must not end auto-start.
+            marks_run = mem.starting.at_power_up and self.driver.powered_up is not None
+            if not self._store(WATCHDOG if marks_run else 0) and mem.starting.at_power_up:
+                self.close(0)
+                self.driver, mem.stage.cause = None, FLASH_FULL
+                return NOT_CONFIGURED
             self._armed = True
             self._seen_ticks = -1
             self.driver.remember(MARK | WATCHDOG)  # what a reset would mean from now on
             self.driver.arm()
             mem.clock.lease = mem.timing.lease_ticks
+            wake(mem)
             arm(mem)
         return 0
 
@@ -67,6 +96,8 @@ class Supervisor:
         if self.driver is not None:
             self.driver.disarm()
             self.driver.remember(MARK | self.mem.stage.cause)
+            if self._trip_file and self._trip_file.read() != self.mem.stage.cause:
+                self._store(self.mem.stage.cause)
         self._armed = False
 
     def clear(self) -> None:
@@ -103,5 +134,7 @@ class Supervisor:
         if self.mem.stage.phase != OFF:
             trip(self.mem, cause)
         self.stop()
+        if self._trip_file:
+            self._trip_file.close()
         if self.driver is not None:
             self.driver.close()

@@ -3,15 +3,19 @@
 import contextlib
 import subprocess
 import sys
+import tempfile
 from functools import cache
+from pathlib import Path
+from unittest import mock
 
 from h2board.pins import output_pins
+from h2board.store import COPIES, store_settings
 from h2loop.causes import name_of
 from h2loop.client import Board
 from h2loop.emulated_pico.pico import Pico, flash_of_uf2
 from h2loop.emulated_pico.probes import tap
-from h2loop.emulated_pico.repl import with_firmware
-from h2loop.emulated_pico.wiring import Wiring, high_share
+from h2loop.emulated_pico.repl import at_prompt, with_firmware
+from h2loop.emulated_pico.wiring import Wiring, high_share, switch_shares
 from h2loop.files.bench import Bench
 from h2loop.files.template import WIRINGS
 from h2loop.image.boards import bench_memory
@@ -23,6 +27,7 @@ from plant_emulator.profile import Profile
 from support.runs import HERE, calibration
 
 TWO_SIGNALS = {"p_low_pin": None, "s_low_pin": None, "dead_time_s": None}
+FAULT_PIN = 15  # whose events are the top four bits of their register
 BENCHES = {
     "four signals": {
         "board": {"type": "pico", **WIRINGS["pico"], "setpoint_a": 8},
@@ -38,6 +43,25 @@ BENCHES = {
             "host_timeout_s": 1,
         },
         "controller": {"on_fault": "stop"},
+    },
+    "steady buck": {
+        "board": {
+            "type": "pico",
+            **WIRINGS["pico"],
+            "s_high_pin": None,
+            "s_low_pin": None,
+            "enable_mode": "steady",
+            "enable_active": "low",
+            "bootstrap_s": 2e-6,
+            "fault_pin": FAULT_PIN,
+            "fault_active": "high",
+            "stack_pin": 28,
+            "setpoint_a": 8,
+            "auto_start": True,
+        },
+        "sensors": {"stack_v_per_v": 6},
+        "plant": {"converter": "buck"},
+        "controller": {"detector": "none"},
     },
 }
 MISCHIEF = {
@@ -66,10 +90,23 @@ machine.Pin({SABOTEUR_PIN}, machine.Pin.IN).irq(strike, machine.Pin.IRQ_RISING)
 
 
 @cache
+def installed(uf2):
+    return with_firmware(flash_of_uf2(uf2), None, {"boot.py": SABOTEUR})
+
+
+@cache
 def prepared(uf2, name):
     bench = Bench(**BENCHES[name])
     mem = bench_memory(bench, calibration("paper"), HERE)
-    return bench, mem, with_firmware(flash_of_uf2(uf2), image_of(mem), {"boot.py": SABOTEUR})
+    if bench.board.stack_pin is not None:
+        mem.sensors.stack_gain = mem.sensors.stack_gain or 1
+    # The settings are made here and copied in, which takes a fraction of the time of installing them.
+    pico, repl = at_prompt(installed(uf2))
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), mock.patch("os.sync", create=True):
+        store_settings(image_of(mem))
+        for copy in COPIES:
+            repl.fs_writefile(copy, Path(copy).read_bytes())
+    return bench, mem, pico.flash()
 
 
 class EmulatedBench:
@@ -80,6 +117,7 @@ class EmulatedBench:
         self.pins = output_pins(self.mem)
         self.forced = {}  # by ADC channel: a function of the plant's count
         tap(self.pico.chip.adc, "on_adc_read", self._force)
+        self.pico.chip.gpio[FAULT_PIN].set_input_value(False)
         self.pico.boot()
         self.connect()
 
@@ -99,7 +137,22 @@ class EmulatedBench:
         return name_of(self.board.status().cause)
 
     def is_off(self):
-        return not any(high_share(self.pico, pin) for pin in self.pins)
+        return [high_share(self.pico, pin) for pin in self.pins] == [self.mem.gates.enable_low] + [0] * len(
+            self.pins[1:]
+        )
+
+    def shares(self):
+        return switch_shares(self.mem, lambda pin: high_share(self.pico, pin))
+
+    def reset_by(self, cause):
+        """The RUN pin or a power cycle. Both clear the watchdog's registers."""
+        chip = self.pico.chip
+        chip.enter_reset()
+        chip.watchdog.scratch_data[:] = [0] * 8
+        chip.vreg_and_chip_reset.record_reset_cause(cause)
+        chip.leave_reset()
+        chip.gpio[FAULT_PIN].set_input_value(False)
+        self.await_reboot()
 
     def run_up(self, current_a=8):
         """From idle or a trip to a steady current."""
@@ -107,7 +160,7 @@ class EmulatedBench:
         self.board.clear()
         self.board.set_current(current_a)
         self.board.start()
-        self.pico.wait_for(lambda: high_share(self.pico, self.pins[0]) == 1, 1, 0.01)
+        self.pico.wait_for(lambda: self.shares()[1] == 1, 1, 0.01)
         self.pico.run(0.12)
         assert abs(self.wiring.plant.current_a - current_a) < 0.5
         assert not self.is_off()

@@ -1,16 +1,19 @@
-"""Fake hardware for the boards that cannot be emulated, as awkward as MicroPython's source says the real one is."""
+"""Fake hardware for the boards that cannot be emulated, as awkward as their sources say the real one is."""
 
 import builtins
 import sys
 from collections import defaultdict
+from functools import cache
 from types import SimpleNamespace
 
 from h2board.memory import BoardMemory
 from h2board.pins import output_pins
 from h2board.store import store_settings
+from h2loop.build.images import main_py
 from h2loop.build.linker import link
+from h2loop.emulated_pico.wiring import switch_shares
 from h2loop.files.bench import Bench
-from h2loop.files.template import ESP32_SENSORS, usual_wiring
+from h2loop.files.template import ESP32_SENSORS, WIRINGS
 from h2loop.image.boards import KINDS, bench_memory
 from h2loop.image.loop import image_of
 from h2loop.simulation.setup import plant_of
@@ -38,42 +41,107 @@ class Registers(defaultdict):
         return 0
 
 
+@cache
+def linked_port(port):
+    source = link(["h2board.supervisor", f"h2board.ports.{port}"], ["Supervisor", "Driver"], "plain")
+    return compile(source, port, "exec")
+
+
 class FakeBoard:
     """It powers up with every pin still switching, and with both clocks about to wrap."""
 
-    def __init__(self, board_type, refuse_hard=None, **tables):
-        sensors = ESP32_SENSORS if board_type == "esp32" else {}
-        self.bench = Bench(
-            board=usual_wiring(board_type).model_copy(update={"setpoint_a": 10}), sensors=sensors, **tables
-        )
+    chip = ""
+
+    def __init__(self, board_type, board=(), sensors=(), hardware=(), **tables):
+        """`board` and `sensors` change the usual keys, and `hardware` the fake's own attributes."""
+        board = {"type": board_type, **WIRINGS[board_type], "setpoint_a": 10, **dict(board)}
+        sensors = (ESP32_SENSORS if board_type == "esp32" else {}) | dict(sensors)
+        self.bench = Bench(board=board, sensors=sensors, **tables)
         self.settings = bench_memory(self.bench, None, HERE)
         store_settings(image_of(self.settings))
         self.plant = Plant(plant_of(self.bench, HERE, Profile.of([[0, 40]])))
         self.pins = output_pins(self.settings)
+        self.inactive = dict.fromkeys(self.pins, 0) | {self.pins[0]: self.bench.board.enable_active == "low"}
         self.levels = dict.fromkeys(self.pins, lambda: 0.5)  # for each pin, the share of the time that it is high
         self.now_us = PERIOD * 1000 - 50000
-        self.refuse_hard, self.callback, self.adc_error = refuse_hard, None, None
-        self.watchdog_ms = self.fed_us = None
+        self.refuse_hard = self.callback = self.adc_error = self.watchdog_ms = self.fed_us = self.on_edge = None
+        self.is_faulty = self.was_button = False
         self.counts = self.plant.sense()
         self.port = KINDS[board_type].port
+        self.lose_power()
+        vars(self).update(hardware)
         self.boot()
 
-    def boot(self):
+    def imports(self, **more):
         clock = SimpleNamespace(ticks_us=lambda: self.now_us % PERIOD)
-        chip = SimpleNamespace(implementation=SimpleNamespace(_machine="Raspberry Pi Pico2 with RP2350"))
-        modules = {"time": clock, "sys": chip, **self.modules()}
-        importer = {"__import__": lambda name, *_: modules.get(name) or sys.modules[name]}
-        self.firmware = {"__builtins__": vars(builtins) | importer, "ptr32": self.ptr32}
-        source = link(["h2board.supervisor", f"h2board.ports.{self.port}"], ["Supervisor", "Driver"], "plain")
-        exec(source, self.firmware)
+        chip = SimpleNamespace(platform=self.port, implementation=SimpleNamespace(_machine=self.chip))
+        modules = {"time": clock, "sys": chip, **self.modules(), **more}
+        return vars(builtins) | {"__import__": lambda name, *_: modules.get(name) or sys.modules[name]}
+
+    def boot(self):
+        self.firmware = {"__builtins__": self.imports(), "ptr32": self.ptr32}
+        exec(linked_port(self.port), self.firmware)
         self.mem = BoardMemory()
         self.supervisor = self.firmware["Supervisor"](self.mem, self.firmware["Driver"])
+        self.supervisor.auto_start()
+
+    def run_main_py(self, firmware):
+        exec(main_py(), {"__builtins__": self.imports(h2firmware=firmware)})
+
+    def float_pin(self, pin):
+        """Its resistor holds it inactive."""
+        self.levels[pin] = lambda: self.inactive.get(pin, 0)
+
+    def reset_chip(self):
+        self.callback = self.watchdog_ms = None
+        for pin in self.pins:
+            self.float_pin(pin)
+
+    def lose_power(self):
+        raise NotImplementedError
+
+    def press_reset(self):
+        self.reset_chip()
+        self.was_button = True
+        self.lose_power()
+        self.boot()
+
+    def cycle_power(self):
+        self.reset_chip()
+        self.was_button = False
+        self.lose_power()
+        self.boot()
+
+    def hang(self, duration_ms):
+        self.now_us += 1000 * duration_ms
+        if self.watchdog_ms and self.now_us - self.fed_us > 1000 * self.watchdog_ms:
+            self.reset_chip()
+
+    def set_fault(self, is_faulty):
+        if is_faulty and not self.is_faulty and self.on_edge:
+            self.on_edge(self.fault_level(True))
+        self.is_faulty = is_faulty
+
+    def fault_level(self, is_faulty):
+        return int(is_faulty == (self.bench.board.fault_active == "high"))
 
     def ptr32(self, target):
-        return target
+        board = self
+
+        class Pointer:
+            def __getitem__(self, word):
+                return board.load(target + 4 * word)
+
+            def __setitem__(self, word, value):
+                board.registers[target + 4 * word] = value
+
+        return Pointer() if isinstance(target, int) else target
 
     def is_off(self):
-        return not any(level() for level in self.levels.values())
+        return all(level() == self.inactive[pin] for pin, level in self.levels.items())
+
+    def shares(self):
+        return switch_shares(self.settings, lambda pin: self.levels[pin]())
 
     def run(self, ticks, main_program=True):
         for _ in range(ticks):
@@ -83,13 +151,13 @@ class FakeBoard:
                 self.callback(None)
             if main_program:
                 self.supervisor.watch(self.now_us // 1000 % PERIOD)
-            enable, duty = (round(self.levels[pin]() * 3125) for pin in self.pins[:2])
-            self.plant.advance(duty, enable)
+            self.plant.advance(*(round(share * 3125) for share in self.shares()))
 
     def convert(self, pin):
         if self.adc_error:
             raise self.adc_error
-        return self.counts[[self.settings.pins.current, self.settings.pins.supply].index(pin)]
+        pins = self.settings.pins
+        return self.counts[[pins.current, pins.supply, pins.stack].index(pin)]
 
     def feed(self):
         self.fed_us = self.now_us
@@ -99,15 +167,28 @@ class FakeBoard:
         board = self
 
         class Pin:
-            OUT, ALT = 1, 2
+            IN, OUT, ALT, PULL_UP, IRQ_FALLING, IRQ_RISING = range(1, 7)
 
-            def __init__(self, name, mode=None, **options):
+            def __init__(self, name, *mode, **options):
                 self.number = name if isinstance(name, int) else 16 * "ABC".index(name[0]) + int(name[1:])
                 if mode:
-                    self.init(mode, **options)
+                    self.init(*mode, **options)
 
-            def init(self, mode, value=None, alt=None):
-                board.levels[self.number] = board.alternate(self.number, alt) if mode == Pin.ALT else lambda: value
+            def init(self, mode, pull=None, value=None, alt=None):
+                if mode != Pin.IN:
+                    board.levels[self.number] = board.alternate(self.number, alt) if mode == Pin.ALT else lambda: value
+                    board.outputs[self.number] = value
+                elif self.number in board.pins:
+                    board.float_pin(self.number)
+                else:
+                    assert pull == Pin.PULL_UP, "an open-drain line would float"
+
+            def value(self):
+                assert self.number == board.settings.pins.fault
+                return board.fault_level(board.is_faulty)
+
+            def irq(self, handler, trigger):
+                board.on_edge = lambda level: trigger == (Pin.IRQ_FALLING, Pin.IRQ_RISING)[level] and handler(self)
 
         class ADC:
             ATTN_11DB = 3
@@ -125,13 +206,16 @@ class FakeBoard:
 
         class WDT:
             def __init__(self, timeout):
+                assert board.port != "esp32", "it would reset the processors only, and LEDC would run on"
                 board.watchdog_ms, self.feed = timeout, board.feed
                 board.feed()
 
         def reset():
-            board.callback = board.watchdog_ms = None
+            assert board.port != "esp32", "the same"
+            board.reset_chip()
             raise Reset
 
+        self.outputs = {}
         return SimpleNamespace(Pin=Pin, ADC=ADC, WDT=WDT, reset=reset)
 
     def timer(self, check):
@@ -143,7 +227,49 @@ class FakeBoard:
 
 
 class Esp32(FakeBoard):
-    rtc_memory = b""
+    """Addresses and fields are from ESP-IDF 5.4. The reset button cuts the chip's power, and so looks like that."""
+
+    CONFIG, HOLD, FEED, LOCK, UART_STATUS = 0x3FF4808C, 0x3FF48090, 0x3FF480A0, 0x3FF480A4, 0x3FF4001C
+    BYTE_US = 1e7 / 115200
+    chip, key = "Generic ESP32 module with ESP32", 0x50D83AA1
+    sent_until_us = spent_us = 0
+
+    def lose_power(self):
+        self.rtc_memory, self.registers = b"", Registers(self.written)
+
+    def crash(self):
+        """A panic resets the processors, and no pin."""
+        self.callback = self.watchdog_ms = None
+
+    def written(self, at, value):
+        assert at in (self.CONFIG, self.HOLD, self.FEED, self.LOCK)
+        if at != self.LOCK and self.registers[self.LOCK] != self.key:
+            self.registers.pop(at)
+        elif at == self.FEED and value >> 31:
+            self.feed()
+        elif at == self.CONFIG:
+            resets_peripherals = value >> 31 and value >> 28 & 7 == 3  # 4 would clear the RTC's memory too
+            self.watchdog_ms = self.registers[self.HOLD] / 150 if resets_peripherals else None
+
+    def backlog(self):
+        return max(-int((self.now_us + self.spent_us - self.sent_until_us) // self.BYTE_US), 0)
+
+    def load(self, at):
+        """A round of a loop in bytecode takes time, and lets the tick run."""
+        assert at == self.UART_STATUS
+        self.spent_us += 250
+        if self.spent_us >= 1000:
+            self.spent_us = 0
+            self.run(1, main_program=False)
+        return 0xE0000000 | self.backlog() << 16
+
+    def uart_write(self, frame, *span):
+        """As ports/esp32/uart.c: with the FIFO full it waits, and no callback runs."""
+        at, count = span if len(span) == 2 else (0, *span)
+        self.sent_until_us = max(self.sent_until_us, self.now_us + self.spent_us) + count * self.BYTE_US
+        while self.backlog() > 128:
+            self.now_us += 1000
+        return frame[at : at + count]
 
     def modules(self):
         board, machine = self, self.machine()
@@ -151,13 +277,17 @@ class Esp32(FakeBoard):
         class PWM:
             def __init__(self, pin, freq=5000, duty_u16=32768, invert=False):
                 assert freq == 20000
-                self.number, self.share = pin.number, duty_u16 / 65536
+                self.number = pin.number
                 self.level = board.levels[pin.number] = lambda: 1 - self.share if invert else self.share
+                self.duty_u16(duty_u16)
 
             def duty_u16(self, duty):
                 if not 0 <= duty <= 65535:
                     raise ValueError("duty_u16 must be from 0 to 65535")
                 self.share = 1 if duty == 65535 else (duty >> 5) / 2048
+                keys = board.bench.board
+                for leg in ((keys.p_high_pin, keys.p_low_pin), (keys.s_high_pin, keys.s_low_pin)):
+                    assert None in leg or sum(board.levels[pin]() for pin in leg) <= 1, "a wrap now would overlap them"
 
             def deinit(self):
                 if board.levels[self.number] is self.level:  # still the pin's source, so the pin freezes
@@ -176,34 +306,44 @@ class Esp32(FakeBoard):
 
         make_timer.PERIODIC = 1
         machine.Timer, machine.PWM, machine.RTC = make_timer, PWM, lambda: SimpleNamespace(memory=memory)
+        machine.mem32 = self.registers
         return {"machine": machine}
 
 
 class Pyboard(FakeBoard):
     # TIM8's outputs, on alternate function 3: the channel, and whether it is the complement.
     OUTPUTS = ((38, 1, False), (39, 2, False), (7, 1, True), (30, 2, True), (31, 3, True))
-    backup = None
+    CR1, CCER, PLL_SETTINGS = 0x40010400, 0x40010420, 0x4000289C
+    has_usb_mode = True
+
+    def lose_power(self):
+        if not self.was_button:  # which leaves the backup registers alone
+            self.backup = Registers()
+        self.usb = "VCP+MSC"
 
     def alternate(self, pin, function):
         assert function == 3
         _, number, complement = next(output for output in self.OUTPUTS if output[0] == pin)
         channel = self.channels[number]
-        return lambda: abs((channel.inverted != complement) - min(channel.width / self.steps, 1))
+        flipped = complement and not self.control[self.CCER] >> 4 * number - 1 & 1
+        return lambda: abs((channel.inverted != flipped) - min(channel.width / self.steps, 1))
 
     def modules(self):
-        machine, self.channels, self.backup = self.machine(), {}, self.backup or Registers()
-        control = Registers()
-        control[0x40010400] = 1
+        machine, self.channels = self.machine(), {}
+        control = self.control = Registers()
+        control[self.CR1] = 1
 
-        def init(prescaler, period, deadtime):
-            self.steps, self.dead_s = (period + 1) * (prescaler + 1), deadtime / 168e6
+        def init(prescaler, period, deadtime=0, mode="up"):
+            self.steps, self.dead_s = period + (mode == "up"), deadtime / 168e6
+            assert self.steps * (prescaler + 1) * (1 if mode == "up" else 2) == 168e6 / 20000
 
         def channel(number, mode, pulse_width):
             def set_width(width):
-                assert control[0x40010400] == 3, "a wrap could fall between the legs' writes"
+                assert control[self.CR1] == 3, "a wrap could fall between the legs' writes"
                 made.width = width & 0xFFFF  # so a small negative width is fully on
 
             made = self.channels[number] = SimpleNamespace(inverted=mode == 1, width=pulse_width, pulse_width=set_width)
+            control[self.CCER] &= ~(10 << 4 * number - 4)  # both polarities
             return made
 
         def check(prescaler, period):
@@ -213,19 +353,31 @@ class Pyboard(FakeBoard):
             pwm = SimpleNamespace(init=init, channel=channel, source_freq=lambda: 168000000)
             return {7: self.timer(check), 8: pwm}[number]
 
-        make_timer.PWM, make_timer.PWM_INVERTED = 0, 1
+        def usb_mode(*mode):
+            if mode and None in (mode[0], self.usb):  # once it runs, a new mode is ignored
+                self.usb = mode[0]
+            return self.usb
+
+        make_timer.PWM, make_timer.PWM_INVERTED, make_timer.CENTER = 0, 1, "centre"
         machine.RTC = lambda: SimpleNamespace(datetime=tuple)
-        stm = SimpleNamespace(
-            TIM8=0x40010400, TIM_CR1=0, RTC=0x40002800, RTC_BKP19R=0x9C, mem16=control, mem32=self.backup
-        )
-        return {"machine": machine, "pyb": SimpleNamespace(Timer=make_timer, udelay=lambda us: None), "stm": stm}
+        stm = SimpleNamespace(TIM8=0x40010400, TIM_CR1=0, TIM_CCER=0x20, mem16=control, mem32=self.backup)
+        vars(stm).update({f"RTC_BKP{number}R": 0x50 + 4 * number for number in range(20)}, RTC=0x40002800)
+        pyb = SimpleNamespace(Timer=make_timer, udelay=lambda us: None)
+        if self.has_usb_mode:
+            pyb.usb_mode = usb_mode
+        return {"machine": machine, "pyb": pyb, "stm": stm}
 
 
 class Pico2(FakeBoard):
     """The RP2350's registers, at their addresses in the pico-sdk. Any other address is an error."""
 
     IO, ADC, PWM, TIMER, WATCHDOG = 0x40028000, 0x400A0000, 0x400A8000, 0x400B0000, 0x400D8000
-    registers = None
+    PACKAGE_SEL, CHIP_RESET, INTR0 = 0x40000004, 0x4010002C, 0x40028230
+    chip, first_adc_pin, edges = "Raspberry Pi Pico2 with RP2350", 26, 0
+
+    def lose_power(self):
+        self.registers = Registers(self.written)
+        self.registers.update({self.CHIP_RESET: 1 << (18 if self.was_button else 16)})
 
     def pwm_level(self, pin):
         base = self.PWM + (pin >> 1 & 7) * 0x14
@@ -236,28 +388,24 @@ class Pico2(FakeBoard):
 
     def written(self, at, value):
         assert at & ~0x3FFF in (self.IO, self.ADC, self.PWM, self.WATCHDOG)
-        if at & ~0x3FFF == self.IO:
+        if self.INTR0 <= at < self.ADC:
+            self.edges &= ~(value << 8 * (at - self.INTR0))
+        elif at & ~0x3FFF == self.IO:
             pin = (at - self.IO - 4) // 8
-            self.levels[pin] = {4: lambda: self.pwm_level(pin), 5: lambda: 0}[value]
+            self.levels[pin] = {4: lambda: self.pwm_level(pin), 5: lambda: self.outputs[pin]}[value]
         elif at == self.ADC:
-            self.registers.update({at: 256, at + 4: self.counts[value >> 12]})
+            self.registers.update({at: 256, at + 4: self.convert(self.first_adc_pin + (value >> 12))})
         elif at == self.WATCHDOG + 4:
             assert value == 100000  # unlike the RP2040, it counts once a microsecond
             self.feed()
         elif at == self.WATCHDOG + 0x3000 and value == 1 << 30:
             self.watchdog_ms = None
 
-    def ptr32(self, target):
-        board = self
-
-        class Pointer:
-            def __getitem__(self, word):
-                return board.now_us % 2**31 if target == board.TIMER + 0x28 else board.registers[target + 4 * word]
-
-            def __setitem__(self, word, value):
-                board.registers[target + 4 * word] = value
-
-        return Pointer() if isinstance(target, int) else target
+    def load(self, at):
+        if self.INTR0 <= at < self.ADC:  # four bits a pin: low, high, fell, rose
+            levels = 1 << 4 * self.settings.pins.fault + self.fault_level(self.is_faulty)
+            return (self.edges | levels) >> 8 * (at - self.INTR0) & 0xFFFFFFFF
+        return self.now_us % 2**31 if at == self.TIMER + 0x28 else self.registers[at]
 
     def modules(self):
         def check(period, tick_hz, hard):
@@ -265,9 +413,12 @@ class Pico2(FakeBoard):
                 raise self.refuse_hard
             assert (hard, period / tick_hz) == (True, 0.001)
 
-        machine = self.machine()
-        machine.mem32 = self.registers = self.registers or Registers(self.written)
-        machine.freq, machine.Timer = lambda: 150000000, lambda: self.timer(check)
+        def keep_edge(level):
+            self.edges |= 4 << 4 * self.settings.pins.fault + level
+
+        machine, self.on_edge = self.machine(), keep_edge
+        self.registers.update({self.PACKAGE_SEL: int(self.first_adc_pin == 26)})
+        machine.mem32, machine.freq, machine.Timer = self.registers, lambda: 150000000, lambda: self.timer(check)
         return {"machine": machine}
 
 

@@ -8,11 +8,9 @@ import sys
 import threading
 import time
 import tty
-from functools import cache
 
 import numpy as np
 
-from h2loop.build.linker import link
 from h2loop.client import Board
 from h2loop.transport.local import Loopback
 from h2loop.transport.session import Session
@@ -48,15 +46,9 @@ class RunningWire(Loopback):
         return Board(self.session())
 
 
-@cache
-def _linked(modules, exports, flavour):
-    return link(list(modules), list(exports), flavour)
-
-
 def fake_pyboard(monkeypatch, **tables):
-    """It stores its settings in the current folder. All share one linking, which takes most of a second."""
+    """It stores its settings in the current folder."""
     monkeypatch.setattr("os.sync", lambda: None)
-    monkeypatch.setattr("support.fakes.link", lambda one, other, flavour: _linked(tuple(one), tuple(other), flavour))
     return FAKES["pyboard"]("pyboard", **tables)
 
 

@@ -21,10 +21,15 @@ MEANINGS = {
     causes.MAIN_STALLED: "the firmware's main program stopped running",
     causes.INTERRUPTED: "Ctrl-C or a soft reset ended the firmware",
     causes.WATCHDOG: "the board was reset while it was armed",
+    causes.DRIVER_FAULT: "the line on fault_pin showed a fault",
     causes.SETTINGS_MISSING: "the board has no bench settings; run `h2loop flash --config FILE`",
     causes.SETTINGS_DAMAGED: "the stored settings are damaged; run `h2loop flash --config FILE`",
     causes.SETTINGS_TOO_NEW: "the stored settings are from a newer h2loop; run `h2loop flash --config FILE`",
-    causes.UNSUPPORTED: "this board, or its MicroPython version, cannot honour the settings",
+    causes.UNSUPPORTED: "this board, or its MicroPython version, cannot honour the settings; check board.pwm_hz",
+    causes.NO_WATCHDOG: "this ESP32's RTC watchdog did not start, so a hang would leave the gates switching",
+    causes.USB_DRIVE: "this MicroPython cannot withdraw its USB drive, and a write to that would stall the tick",
+    causes.WRONG_PINS: "this chip's package lacks a pin of the settings; an RP2350B's ADC pins are 40 to 47",
+    causes.FLASH_FULL: "the board cannot write a trip to its flash, so a reset would let auto_start undo it",
 }
 NAMES = {code: name.lower() for name, code in vars(causes).items() if name.isupper()}
 TRIP_NAMES = [name for code, name in NAMES.items() if code < causes.SETTINGS_MISSING]

@@ -14,6 +14,7 @@ from controller.record import declared_in, layout_of
 from controller.settings import DETECTORS
 from controller.slow import SLOW_TURNS
 from h2board.causes import HOST_GONE
+from h2board.gates import FAULT_HIGH
 from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_slots, image_words, is_sound
 from h2board.memory import BoardMemory
 from h2loop.errors import InputError
@@ -36,8 +37,8 @@ def _wiring(mem: BoardMemory) -> dict[str, Value]:
     kind = KINDS.get(board_type(mem) or "")
     pins: dict[str, Value] = {}
     for key, slot in PIN_SLOTS.items():
-        known = kind.outputs.get(key, kind.analog) if kind else {}
-        is_used = mem[slot] >= 0 and (key != "stack_pin" or mem.sensors.stack_gain != 0)
+        known = kind.pins_for(key, bool(mem.gates.steady)) if kind else {}
+        is_used = {"stack_pin": mem.sensors.stack_gain, "fault_pin": mem.gates.fault_level}.get(key, mem[slot] >= 0)
         pins[key] = next((name for name, code in known.items() if code == mem[slot]), mem[slot]) if is_used else None
     return pins
 
@@ -50,6 +51,10 @@ def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
         "board": {
             "type": board_type(mem),
             **_wiring(mem),
+            "enable_active": "low" if mem.gates.enable_low else "high",
+            "enable_mode": "steady" if mem.gates.steady else "pulsed",
+            "fault_active": "high" if mem.gates.fault_level == FAULT_HIGH else "low",
+            "bootstrap_s": mem.gates.bootstrap_ns * 1e-9 or None,
             "dead_time_s": mem.pwm.dead_time_ns * 1e-9 or None,
             "pwm_hz": mem.pwm.hz,
             "setpoint_a": mem.stage.target_q15 * a,

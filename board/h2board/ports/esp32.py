@@ -1,12 +1,17 @@
-"""The original ESP32: LEDC makes two gate signals, and the tick is a soft callback.
+"""The original ESP32: LEDC makes the gate signals, and the tick is a soft callback.
 
 LEDC has no dead time, so the gate drivers must make their own. Its channels share a timer and a
 phase but are written one at a time, so the legs can differ for one PWM period.
 """
 
+import sys
+
 import machine
 
-from h2board.pins import ENABLE, ESP32, P_HIGH, S_HIGH
+from controller.native import ptr32, viper
+from h2board.causes import NO_WATCHDOG, WRONG_PINS
+from h2board.gates import set_bootstrap
+from h2board.pins import ENABLE, ESP32, P_HIGH, P_LOW, S_HIGH, S_LOW, output_pins
 from h2board.ports.polled import PolledDriver
 
 TYPE_CHECKING = False
@@ -19,57 +24,126 @@ LEDC_HZ = 80000000
 PERIOD_MIN_US = 1000
 UV_PER_COUNT = 806  # so that 4096 counts are 3.3 V, as on the other boards
 
+# The RTC's watchdog. That of machine.WDT resets only the processors, and LEDC would switch on.
+WATCHDOG_CONFIG_AT = 0x3FF4808C
+WATCHDOG_HOLD_AT = 0x3FF48090
+WATCHDOG_FEED_AT = 0x3FF480A0
+WATCHDOG_LOCK_AT = 0x3FF480A4
+WATCHDOG_KEY = 0x50D83AA1
+WATCHDOG_FEED = 0x80000000
+WATCHDOG_ON = 0xB001FB80  # enabled; its first stage resets all but the RTC; the rest as ESP-IDF sets it
+WATCHDOG_HOLD = 30000  # 200 ms at 150 kHz
+
+UART_STATUS_AT = 0x3FF4001C
+UART_FIFO_SIZE = 128
+
+
+def _write_watchdog(at: int, value: int) -> None:
+    machine.mem32[WATCHDOG_LOCK_AT] = WATCHDOG_KEY
+    machine.mem32[at] = value
+    machine.mem32[WATCHDOG_LOCK_AT] = 0
+
+
+@viper
+def _uart_room() -> int:
+    """In viper, because the register's top bits would make mem32 allocate."""
+    return UART_FIFO_SIZE - ((ptr32(UART_STATUS_AT)[0] >> 16) & 255)
+
 
 class Driver(PolledDriver):
     timer_kind = "soft"
-    watchdog_ms = 1000
+    reset_forgets = True
 
     def __init__(self, mem: "BoardMemory") -> None:
         if mem.pins.board != ESP32:
             raise ValueError("settings of another board")
-        self._pins = tuple(machine.Pin(mem.pins.outputs[output]) for output in (ENABLE, P_HIGH, S_HIGH))
+        # With the flash inside the package, these pins are its own or are not there.
+        chip = sys.implementation._machine
+        absent = (16, 17, 18, 23) if "PICO-V3" in chip else (16, 17) if "PICO-D4" in chip or "D2WD" in chip else ()
+        if any(number in absent for number in output_pins(mem) + [mem.pins.fault]):  # noqa: RUF005 - not in MicroPython
+            raise ValueError(WRONG_PINS)
         self._outputs: list[Any] = []
-        self.release_pins()
+        super().__init__(mem, machine.Pin)
         if mem.timing.period_us < PERIOD_MIN_US or mem.pwm.dead_time_ns:
             raise ValueError("sample_period_s or dead_time_s")
-        super().__init__(mem, machine.Timer(0))
+        self.start_watchdog()
+        has_watchdog = machine.mem32[WATCHDOG_CONFIG_AT] >> 28 & 15 == WATCHDOG_ON >> 28
+        self.stop_watchdog()
+        if not has_watchdog:
+            raise ValueError(NO_WATCHDOG)
+        self.timer = machine.Timer(0)
         self._shift = 3  # from counts to duty_u16
         while mem.pwm.hz << (16 - self._shift) > LEDC_HZ:
             self._shift += 1
         mem.pwm.steps = 1 << (16 - self._shift)
-        self._current = machine.ADC(machine.Pin(mem.pins.current), atten=machine.ADC.ATTN_11DB)
-        self._supply = machine.ADC(machine.Pin(mem.pins.supply), atten=machine.ADC.ATTN_11DB)
-        self.read_current()  # the first reading builds the calibration, which is slow
-        self.read_supply()
+        set_bootstrap(mem, 0)
 
-    def read_current(self) -> int:
-        return int(min(self._current.read_uv() // UV_PER_COUNT, 4095))
+    def open_adc(self, pin: "Any") -> "Any":
+        adc = machine.ADC(pin, atten=machine.ADC.ATTN_11DB)
+        adc.read_uv()  # the first reading builds the calibration, which is slow
+        return adc
 
-    def read_supply(self) -> int:
-        return int(min(self._supply.read_uv() // UV_PER_COUNT, 4095))
+    def read(self, adc: "Any") -> int:
+        return int(min(adc.read_uv() // UV_PER_COUNT, 4095))
 
-    def write_pwm(self, duty_count: int, enable_count: int) -> None:
-        self._outputs[0].duty_u16(min(enable_count << self._shift, 65535))
-        self._outputs[1].duty_u16(min(duty_count << self._shift, 65535))
-        self._outputs[2].duty_u16(min(duty_count << self._shift, 65535))
+    def write_pwm(self, duty_count: int, low_from: int, enable_count: int) -> None:
+        # A wrap may fall between two writes. So whichever pulse shrinks goes first, and a leg's two never overlap.
+        for shrinking in (True, False):
+            for output in self._outputs:
+                pwm, role, last = output
+                count = enable_count if role == ENABLE else duty_count if role in (P_HIGH, S_LOW) else low_from
+                if count != last and ((count < last) != (role in (S_HIGH, P_LOW))) == shrinking:
+                    pwm.duty_u16(min(count << self._shift, 65535))
+                    output[2] = count
 
     def attach_pins(self) -> None:
-        for pin in self._pins:  # without a duty, a new PWM would run at 50 %
-            self._outputs.append(machine.PWM(pin, freq=self.mem.pwm.hz, duty_u16=0, invert=pin is self._pins[2]))
+        mem = self.mem
+        for role in (ENABLE, P_HIGH, S_HIGH, P_LOW, S_LOW):
+            number = mem.pins.outputs[role]
+            if number >= 0 and not (role == ENABLE and mem.gates.steady):
+                late = role in (S_HIGH, P_LOW)  # on from its count to the end of the period
+                invert = late or bool(role == ENABLE and mem.gates.enable_low)
+                # Without a duty, a new PWM would run at 50 %.
+                pwm = machine.PWM(machine.Pin(number), freq=mem.pwm.hz, duty_u16=65535 * late, invert=invert)
+                self._outputs.append([pwm, role, mem.pwm.steps * late])
 
     def release_pins(self) -> None:
-        for pin in self._pins:
-            pin.init(machine.Pin.OUT, value=0)
+        super().release_pins()
         while self._outputs:
-            self._outputs.pop().deinit()
+            self._outputs.pop()[0].deinit()
 
     def run_timer(self, callback: "Any") -> None:
         self.timer.init(
             mode=machine.Timer.PERIODIC, period=self.mem.timing.period_us, tick_hz=1000000, callback=callback
         )
 
+    def start_watchdog(self) -> None:
+        _write_watchdog(WATCHDOG_HOLD_AT, WATCHDOG_HOLD)
+        self.feed_watchdog()
+        _write_watchdog(WATCHDOG_CONFIG_AT, WATCHDOG_ON)
+
+    def feed_watchdog(self) -> None:
+        _write_watchdog(WATCHDOG_FEED_AT, WATCHDOG_FEED)
+
+    def stop_watchdog(self) -> None:
+        _write_watchdog(WATCHDOG_CONFIG_AT, 0)
+
+    def paced(self, write: "Any") -> "Any":
+        """A write that finds the UART's FIFO full waits without running the tick. This loop does run it."""
+
+        def send(frame: bytearray, length: int) -> None:
+            at = 0
+            while at < length:
+                count = min(_uart_room(), length - at)
+                if count > 0:
+                    write(frame, at, count)
+                    at += count
+
+        return send
+
     def remember(self, word: int) -> None:
-        machine.RTC().memory(word.to_bytes(3, "little"))
+        """The pins are for main.py."""
+        machine.RTC().memory(word.to_bytes(3, "little") + bytes(output_pins(self.mem)))
 
     def recall(self) -> int:
         return int.from_bytes(machine.RTC().memory()[:3], "little")

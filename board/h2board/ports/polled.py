@@ -5,8 +5,9 @@ import time
 import machine
 
 from h2board.causes import EXCEPTION, INTERRUPTED
+from h2board.gates import FAULT_HIGH, other_lines, watch_fault
+from h2board.pins import ENABLE, output_pins
 from h2board.stage import OFF, trip
-from h2board.supervisor import MARK
 from h2board.tick import tick
 from h2board.timing import keep_time, spend_lease
 
@@ -18,55 +19,83 @@ if TYPE_CHECKING:
 
 
 class PolledDriver:
-    """A subclass gives the methods that raise here, `recall` and `timer_kind`."""
+    """A subclass gives the methods that raise here, `timer`, and the rest of h2board.driver."""
 
     ctrl_c = False
-    watchdog_ms = 0
+    powered_up = None
+    timer_kind = ""
+    timer: "Any" = None
+    on_trip: "Any" = None
 
-    def __init__(self, mem: "BoardMemory", timer: "Any") -> None:
+    def __init__(self, mem: "BoardMemory", pin_of: "Any") -> None:
         self.mem = mem
-        self.timer = timer
         self._clock: Any = time
-        self._watchdog: Any = None
-        self._attached = False
+        self._attached = self._fault_seen = False
+        self.pins = [pin_of(number) for number in output_pins(mem)]
+        self.release_pins()
+        self._current, self._supply = self.open_adc(pin_of(mem.pins.current)), self.open_adc(pin_of(mem.pins.supply))
+        self._stack = self.open_adc(pin_of(mem.pins.stack)) if mem.sensors.stack_gain else None
+        if mem.gates.fault_level:
+            self._fault = pin_of(mem.pins.fault)
+            self._fault.init(machine.Pin.IN, machine.Pin.PULL_UP)
+            edge = machine.Pin.IRQ_RISING if mem.gates.fault_level == FAULT_HIGH else machine.Pin.IRQ_FALLING
+            self._fault.irq(self._note_fault, edge)  # for a fault that is over before the next tick
 
-    def read_current(self) -> int:
+    def open_adc(self, pin: "Any") -> "Any":
         raise NotImplementedError
 
-    def read_supply(self) -> int:
+    def read(self, adc: "Any") -> int:
         raise NotImplementedError
 
-    def write_pwm(self, duty_count: int, enable_count: int) -> None:
+    def write_pwm(self, duty_count: int, low_from: int, enable_count: int) -> None:
         raise NotImplementedError
 
     def attach_pins(self) -> None:
-        """Hand the pins to the PWM, with the enable pulse at zero."""
-        raise NotImplementedError
-
-    def release_pins(self) -> None:
-        """Drive them all low, the enable line first. Must not allocate if the timer is hard."""
+        """Hand the pins to the PWM with every switch off; but not a steady enable line."""
         raise NotImplementedError
 
     def run_timer(self, callback: "Any") -> None:
         raise NotImplementedError
 
-    def remember(self, word: int) -> None:
+    def start_watchdog(self) -> None:
         raise NotImplementedError
+
+    def feed_watchdog(self) -> None:
+        raise NotImplementedError
+
+    def stop_watchdog(self) -> None:
+        raise NotImplementedError
+
+    def release_pins(self) -> None:
+        """The enable line first. Must not allocate if the timer is hard."""
+        level = self.mem.gates.enable_low
+        for pin in self.pins:
+            pin.init(machine.Pin.OUT, value=level)
+            level = 0
 
     def start_timer(self) -> None:
         self.mem.clock.last_us = self._clock.ticks_us()
         self.run_timer(self._interrupt)
+
+    def _note_fault(self, pin: object) -> None:
+        self._fault_seen = True
 
     def _interrupt(self, timer: object) -> None:
         mem = self.mem
         try:
             keep_time(mem, self._clock.ticks_us())
             spend_lease(mem)
-            outputs = tick(mem, self.read_current(), self.read_supply())
+            if mem.gates.fault_level:
+                watch_fault(mem, self._fault_seen or self._fault.value() == (mem.gates.fault_level == FAULT_HIGH))
+                self._fault_seen = False
+            current_count, supply_count = self.read(self._current), self.read(self._supply)
+            if self._stack:
+                mem.readings.stack_count = self.read(self._stack)
+            outputs = tick(mem, current_count, supply_count)
             if self._attached:
-                self.write_pwm(outputs & 65535, outputs >> 16)
-            if self._watchdog:
-                self._watchdog.feed()
+                lines = other_lines(mem, outputs)
+                self.write_pwm(outputs & 65535, lines & 65535, lines >> 16)
+            self.feed_watchdog()
         except KeyboardInterrupt:  # a soft callback would swallow it, and lock mpremote out
             self.ctrl_c = True
             if mem.stage.phase != OFF:
@@ -75,19 +104,23 @@ class PolledDriver:
             trip(mem, EXCEPTION)
         if self._attached and mem.stage.cause:
             self.disarm()
+            if self.timer_kind == "soft":
+                self.on_trip()
 
     def arm(self) -> None:
-        self._watchdog = self._watchdog or machine.WDT(timeout=self.watchdog_ms)
+        self.start_watchdog()
         self.attach_pins()
+        if self.mem.gates.steady:
+            self.pins[ENABLE].init(machine.Pin.OUT, value=1 - self.mem.gates.enable_low)
         self._attached = True
 
     def disarm(self) -> None:
         self._attached = False
         self.release_pins()
+        self.stop_watchdog()
+
+    def paced(self, write: "Any") -> "Any":
+        return write
 
     def close(self) -> None:
         self.timer.deinit()
-        # This watchdog cannot be stopped. Reset now, not in the middle of a copy; and stay off.
-        if self._watchdog:
-            self.remember(MARK | (self.mem.stage.cause or INTERRUPTED))
-            machine.reset()

@@ -11,10 +11,11 @@ import time
 import machine
 
 from controller.native import ptr32, viper
-from h2board.causes import EXCEPTION
+from h2board.causes import EXCEPTION, WRONG_PINS
+from h2board.gates import FAULT_HIGH, set_bootstrap
 from h2board.pins import ENABLE, P_HIGH, PICO, PICO2, output_pins
-from h2board.ports.rp2_registers import FUNCTION_GPIO, finish_conversion, select_function, start_conversion, write_pwm
-from h2board.stage import trip
+from h2board.ports.rp2_registers import finish_conversion, read_fault, start_conversion, write_pwm
+from h2board.stage import PAUSED, STARTING, trip
 from h2board.tick import tick
 from h2board.timing import WRAP, keep_time, spend_lease
 
@@ -24,14 +25,20 @@ if TYPE_CHECKING:
 
     from h2board.memory import BoardMemory
 
-# Register blocks, as address >> 12: pin control, PWM, ADC, timer, watchdog; then PWM's EN offset.
-RP2040 = (0x40014, 0x40050, 0x4004C, 0x40054, 0x40058, 0xA0)
-RP2350 = (0x40028, 0x400A8, 0x400A0, 0x400B0, 0x400D8, 0xF0)
+# Register blocks, as address >> 12: pin control, PWM, ADC, timer, watchdog; then the offsets of
+# PWM's EN and of the pins' INTR0; then CHIP_RESET's address, and its bits for a power-up or a brown-out.
+RP2040 = (0x40014, 0x40050, 0x4004C, 0x40054, 0x40058, 0xA0, 0xF0, 0x40064008, 0x100)
+RP2350 = (0x40028, 0x400A8, 0x400A0, 0x400B0, 0x400D8, 0xF0, 0x230, 0x4010002C, 0x30000)
+PACKAGE_AT = 0x40000004  # 0 on an RP2350B
+ADC_START = 5  # EN and START_ONCE
+LOW_EVENTS = 5  # of a pin's four: its level, and the edge to it
+HIGH_EVENTS = 10
 SET_BITS = 0x2000
 CLEAR_BITS = 0x3000
 SLICE_SIZE = 0x14
 PHASE_CORRECT = 2
 INVERT_B = 8
+INVERT_BOTH = 12
 WATCHDOG_MS = 100
 
 # Both exist before the timer starts: adding a global while an interrupt reads one is not safe.
@@ -44,13 +51,18 @@ def interrupt(timer: object) -> None:
     memory = _memory
     mem: Any = ptr32(memory)
     # Each conversion takes 2 us, which is spent on something else.
-    start_conversion(mem, mem.pins.current)
+    start_conversion(mem, mem.registers.current_start)
     keep_time(mem, ptr32(mem.registers.clock_at)[0] & WRAP)
     current_count = finish_conversion(mem)
-    start_conversion(mem, mem.pins.supply)
+    start_conversion(mem, mem.registers.supply_start)
     spend_lease(mem)
     ptr32(mem.registers.feed_at)[0] = mem.registers.feed_value
+    if mem.gates.fault_level:
+        read_fault(mem)
     supply_count = finish_conversion(mem)
+    if mem.sensors.stack_gain:
+        start_conversion(mem, mem.registers.stack_start)
+        mem.readings.stack_count = finish_conversion(mem)
     outputs = 0
     try:
         outputs = int(_tick(memory, current_count, supply_count))
@@ -62,6 +74,8 @@ def interrupt(timer: object) -> None:
 class Driver:
     timer_kind = "hard"
     ctrl_c = False
+    reset_forgets = True
+    on_trip: "Any" = None
 
     def __init__(self, mem: "BoardMemory") -> None:
         global _memory
@@ -71,17 +85,34 @@ class Driver:
             raise ValueError("settings of another board")
         blocks = RP2350 if is_rp2350 else RP2040
         for output, pin in enumerate(output_pins(mem)):
-            machine.Pin(pin, machine.Pin.OUT, value=0)
+            machine.Pin(pin, machine.Pin.OUT, value=mem.gates.enable_low if output == ENABLE else 0)
             mem.registers.pin_controls_at[output] = (blocks[0] << 12) + 4 + 8 * pin
         self._set_up_pwm(blocks[1] << 12, blocks[5])
-        for pin in (mem.pins.current, mem.pins.supply):
-            machine.ADC(machine.Pin(pin))  # by pin: a channel number would leave the pull-down on
+        self._set_up_adc(40 if is_rp2350 and not machine.mem32[PACKAGE_AT] & 1 else 26)
+        if mem.gates.fault_level:
+            machine.Pin(mem.pins.fault, machine.Pin.IN, machine.Pin.PULL_UP)
+            mem.registers.fault_at = (blocks[0] << 12) + blocks[6] + 4 * (mem.pins.fault >> 3)
+            mem.registers.fault_shift = 4 * (mem.pins.fault & 7)
+            mem.registers.fault_events = HIGH_EVENTS if mem.gates.fault_level == FAULT_HIGH else LOW_EVENTS
+        self.powered_up = bool(machine.mem32[blocks[7]] & blocks[8])
         self._watchdog_at = blocks[4] << 12
         mem.registers.adc_at = blocks[2] << 12
         mem.registers.clock_at = (blocks[3] << 12) + 0x28
         mem.registers.feed_at = self._watchdog_at + 4
         mem.registers.feed_value = WATCHDOG_MS * (1000 if is_rp2350 else 2000)  # the RP2040 counts twice a microsecond
         self._timer = machine.Timer()
+
+    def _set_up_adc(self, first_pin: int) -> None:
+        mem = self._mem
+        for pin, slot in (
+            (mem.pins.current, mem.slots.registers.current_start),
+            (mem.pins.supply, mem.slots.registers.supply_start),
+            (mem.pins.stack, mem.slots.registers.stack_start),
+        )[: 3 if mem.sensors.stack_gain else 2]:
+            if not 0 <= pin - first_pin < 8:
+                raise ValueError(WRONG_PINS)
+            machine.ADC(machine.Pin(pin))  # by pin: a channel number would leave the pull-down on
+            mem[slot] = (pin - first_pin) << 12 | ADC_START
 
     def _set_up_pwm(self, pwm_at: int, enable_offset: int) -> None:
         mem = self._mem
@@ -91,10 +122,12 @@ class Driver:
         if not 100 <= mem.pwm.steps < 1 << 14:
             raise ValueError("pwm_hz")
         mem.registers.dead_counts = -(-mem.pwm.dead_time_ns * (machine.freq() // 1000) // 1000000)
+        set_bootstrap(mem, mem.registers.dead_counts)
+        mem.registers.live_phase = PAUSED if mem.gates.steady else STARTING
         slices = 0
         for output, compare_slot, invert in (
             (P_HIGH, mem.slots.registers.gate_compare_at, INVERT_B),
-            (ENABLE, mem.slots.registers.enable_compare_at, 0),
+            (ENABLE, mem.slots.registers.enable_compare_at, INVERT_BOTH * mem.gates.enable_low),
         ):
             number = mem.pins.outputs[output] >> 1 & 7
             slice_at = pwm_at + number * SLICE_SIZE
@@ -103,6 +136,7 @@ class Driver:
                 machine.mem32[slice_at + 4 * register] = value
             mem[compare_slot] = slice_at + 12
             slices |= 1 << number
+        write_pwm(mem, 0)  # before the slices run, so that it holds from their first period
         machine.mem32[pwm_at + SET_BITS + enable_offset] = slices  # one write starts both in step
 
     def start_timer(self) -> None:
@@ -114,9 +148,13 @@ class Driver:
         machine.WDT(timeout=WATCHDOG_MS)
 
     def disarm(self) -> None:
-        select_function(self._mem, FUNCTION_GPIO)
+        self._mem.registers.pin_function = 0  # whatever an interrupt left it at
+        write_pwm(self._mem, 0)
         # Stopping the watchdog lets an idle board be flashed at leisure.
         machine.mem32[self._watchdog_at + CLEAR_BITS] = 1 << 30
+
+    def paced(self, write: "Any") -> "Any":
+        return write
 
     def close(self) -> None:
         self._timer.deinit()

@@ -2,8 +2,8 @@
 
 from controller.native import ptr32, viper
 from controller.record import Record, word, words
+from h2board.gates import other_lines, watch_fault
 from h2board.pins import OUTPUT_COUNT
-from h2board.stage import STARTING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,8 +11,6 @@ if TYPE_CHECKING:
 
 FUNCTION_PWM = 4
 FUNCTION_GPIO = 5
-FIRST_ADC_PIN = 26
-ADC_START = 5  # EN and START_ONCE
 ADC_READY = 256
 
 
@@ -20,19 +18,26 @@ class Registers(Record):
     """Kept in the memory because an address is no small integer."""
 
     adc_at = word()
+    current_start = word()  # what starts each conversion
+    supply_start = word()
+    stack_start = word()
+    fault_at = word()
+    fault_shift = word(0, 28)
+    fault_events = word(0, 15)
     clock_at = word()
     feed_at = word()
     feed_value = word()
     gate_compare_at = word()
     enable_compare_at = word()
     dead_counts = word(0, 1 << 14)
+    live_phase = word(0, 255)  # from this one on, the PWM has the pins
     pin_function = word(0, FUNCTION_GPIO)
     pin_controls_at = words(OUTPUT_COUNT + 1)  # the enable line's first, then the gates', then 0
 
 
 @viper
 def select_function(mem: "BoardMemory", function: int) -> None:
-    """As GPIO every pin is low, at once. A stopped PWM would freeze at either level."""
+    """As GPIO every pin is inactive, at once. A stopped PWM would freeze at either level."""
     mem.registers.pin_function = function
     at = mem.slots.registers.pin_controls_at[0]
     while mem[at]:
@@ -41,8 +46,8 @@ def select_function(mem: "BoardMemory", function: int) -> None:
 
 
 @viper
-def start_conversion(mem: "BoardMemory", pin: int) -> None:
-    ptr32(mem.registers.adc_at)[0] = ((pin - FIRST_ADC_PIN) << 12) | ADC_START
+def start_conversion(mem: "BoardMemory", start: int) -> None:
+    ptr32(mem.registers.adc_at)[0] = start
 
 
 @viper
@@ -54,12 +59,21 @@ def finish_conversion(mem: "BoardMemory") -> int:
 
 
 @viper
+def read_fault(mem: "BoardMemory") -> None:
+    """The raw interrupt status holds the pin's level, and keeps an edge until that is written back."""
+    status = ptr32(mem.registers.fault_at)
+    raised = (status[0] >> mem.registers.fault_shift) & mem.registers.fault_events
+    status[0] = raised << mem.registers.fault_shift
+    watch_fault(mem, raised)
+
+
+@viper
 def write_pwm(mem: "BoardMemory", outputs: int) -> None:
     """Output B is inverted and turns on later than A turns off: that gap is the dead time."""
-    duty_count = outputs & 65535
-    enable_count = outputs >> 16
-    ptr32(mem.registers.gate_compare_at)[0] = duty_count | ((duty_count + mem.registers.dead_counts) << 16)
+    lines = other_lines(mem, outputs)
+    enable_count = lines >> 16
+    ptr32(mem.registers.gate_compare_at)[0] = (outputs & 65535) | (((lines & 65535) + mem.registers.dead_counts) << 16)
     ptr32(mem.registers.enable_compare_at)[0] = enable_count | (enable_count << 16)
-    function = FUNCTION_PWM if mem.stage.phase >= STARTING else FUNCTION_GPIO
+    function = FUNCTION_PWM if mem.stage.phase >= mem.registers.live_phase else FUNCTION_GPIO
     if function != mem.registers.pin_function:
         select_function(mem, function)

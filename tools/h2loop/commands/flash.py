@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mpremote.transport import TransportError
 
+from h2loop.causes import NAMES, describe
 from h2loop.client import Board
 from h2loop.client.connection import connect
 from h2loop.client.readings import Status
@@ -117,6 +118,7 @@ def flash_command(args: Namespace) -> None:
     except KeyboardInterrupt as error:
         error.add_note("Run `h2loop flash` again to finish")
         raise
-    if not _await_reboot(args.port).has_settings and settings:
+    if not (status := _await_reboot(args.port)).has_settings and settings:
         source = args.config or args.restore
-        raise BoardError(f"{device}: the board did not take the settings of {source}; check board.pwm_hz")
+        why = next((describe(code) for code, name in NAMES.items() if name == status.cause), status.cause)
+        raise BoardError(f"{device}: the board did not take the settings of {source}; {why}")

@@ -29,6 +29,8 @@ def on_reference_wiring(loop: Loop) -> Bench:
     board, sensors = usual_wiring("pico"), loop.sensors.model_copy(update={"adc": loop.adc})
     if sensors.stack_v_per_v is not None:
         board = board.model_copy(update={"stack_pin": STACK_PIN})
+    if loop.plant.converter == "buck":
+        board = board.model_copy(update={"s_high_pin": None, "s_low_pin": None})
     return Bench(board=board, **{name: getattr(loop, name) for name in Loop.model_fields} | {"sensors": sensors})
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from h2board.memory import BoardMemory
-from h2board.pins import ENABLE, P_HIGH
+from h2board.pins import ENABLE, P_HIGH, P_LOW
 from h2loop.emulated_pico.pico import Pico
 from plant_emulator.plant import Plant
 
@@ -20,6 +20,17 @@ def high_share(pico: Pico, pin: int) -> float:
         return float(gpio.output_enable and gpio.output_value)
     share = min((pwm.cc >> 16 * (pin & 1) & 0xFFFF) / (pwm.top + 1), 1.0)
     return float(1 - share if pwm.csr >> 2 + (pin & 1) & 1 else share)
+
+
+def switch_shares(mem: BoardMemory, level_of: Callable[[int], float]) -> tuple[float, float]:
+    """What gate drivers make of the pins: the duty, and the share in which either switch of leg p is on."""
+    duty = level_of(mem.pins.outputs[P_HIGH])
+    enable = abs(mem.gates.enable_low - level_of(mem.pins.outputs[ENABLE]))
+    if mem.gates.steady and enable:
+        low = level_of(mem.pins.outputs[P_LOW])
+        dead = 2e-9 * mem.pwm.dead_time_ns * mem.pwm.hz if low else 0  # the plant takes that off by itself
+        enable = min(duty + low + dead, 1)
+    return min(duty, enable), enable
 
 
 class Wiring:
@@ -46,7 +57,7 @@ class Wiring:
         self._convert(channel)
 
     def _step(self) -> None:
-        duty, enable = (high_share(self._pico, self._mem.pins.outputs[output]) for output in (P_HIGH, ENABLE))
+        duty, enable = switch_shares(self._mem, lambda pin: high_share(self._pico, pin))
         self.is_live |= enable > 0
         if self.is_live:
             steps = self.plant.setup.pwm_steps

@@ -3,7 +3,8 @@
 import json
 from typing import Any
 
-from h2loop.files.bench import Bench, BoardSection
+from h2loop.files.bench import Bench
+from h2loop.files.board import BoardSection
 
 _PICO = {"current_pin": 26, "supply_pin": 27, "enable_pin": 6, "p_high_pin": 2, "s_high_pin": 19}
 _PYBOARD = {"current_pin": "X1", "supply_pin": "X2", "enable_pin": "Y8", "p_high_pin": "Y1", "s_high_pin": "Y2"}

@@ -8,10 +8,12 @@ from typing import Any
 from controller import SettingsError
 from controller.settings import require
 from h2board import causes
+from h2board.gates import FAULT_HIGH, FAULT_LOW
 from h2board.memory import BoardMemory
 from h2board.pins import ENABLE, ESP32, P_HIGH, P_LOW, PICO, PICO2, PYBOARD, S_HIGH, S_LOW
 from h2loop.errors import InputError
-from h2loop.files.bench import Bench, BoardSection
+from h2loop.files.bench import Bench
+from h2loop.files.board import BoardSection
 from h2loop.files.calibration import Calibration
 from h2loop.image.loop import RAIL_COUNTS, Scales, build_memory
 
@@ -23,6 +25,8 @@ _AT = BoardMemory().slots.pins
 PIN_SLOTS = {
     "current_pin": _AT.current,
     "supply_pin": _AT.supply,
+    "stack_pin": _AT.stack,
+    "fault_pin": _AT.fault,
     "enable_pin": _AT.outputs[ENABLE],
     "p_high_pin": _AT.outputs[P_HIGH],
     "s_high_pin": _AT.outputs[S_HIGH],
@@ -38,41 +42,54 @@ class Kind:
     least_version: tuple[int, int]
     least_period_s: float
     analog: Pins
-    outputs: Mapping[str, Pins]  # for each key that this board can honour
+    digital: Mapping[str, Pins]  # for each of the other keys
     rail_counts: tuple[int, int] = RAIL_COUNTS
+
+    def pins_for(self, key: str, steady: bool) -> Pins:
+        if steady and self.code == PYBOARD:  # see h2board.ports.pyboard
+            key = {"p_low_pin": "s_low_pin", "s_low_pin": "p_low_pin"}.get(key, key)
+        return self.digital.get(key, self.analog)
 
 
 def _gpio(numbers: Iterable[int]) -> Pins:
     return {number: number for number in numbers}
 
 
-def _pico(code: int) -> Kind:
+def _pico(code: int, analog: Iterable[int]) -> Kind:
     output_a, output_b = _gpio(range(0, 23, 2)), _gpio(range(1, 23, 2))
     outputs = {"p_high_pin": output_a, "s_low_pin": output_a, "s_high_pin": output_b, "p_low_pin": output_b}
-    return Kind(code, "rp2", (1, 26), 1e-4, _gpio((26, 27, 28)), {"enable_pin": _gpio(range(23)), **outputs})
+    return Kind(
+        code,
+        "rp2",
+        (1, 26),
+        1e-4,
+        _gpio(analog),
+        dict.fromkeys(("enable_pin", "fault_pin"), _gpio(range(23))) | outputs,
+    )
 
 
 _PYBOARD_ANALOG: Pins = {f"X{n + 1}": n for n in range(8)} | {f"X{19 + n}": 32 + n for n in range(4)}
-_PYBOARD_OUTPUTS: Mapping[str, Pins] = {
+_PYBOARD_DIGITAL: Mapping[str, Pins] = {
     "enable_pin": {"Y8": 31, "Y12": 17},
     "p_high_pin": {"Y1": 38},
     "s_high_pin": {"Y2": 39},
     "p_low_pin": {"X8": 7, "X6": 5},
     "s_low_pin": {"Y7": 30, "Y11": 16},
+    "fault_pin": {"Y3": 24, "Y4": 25, "Y5": 28, "Y6": 29, "X11": 36, "X12": 37},
 }
 # Not the strapping pins, nor those that move while it boots.
-_ESP32_OUTPUTS = _gpio((4, 13, 16, 17, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33))
+_ESP32_DIGITAL = _gpio((4, 13, 16, 17, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33))
 KINDS = {
-    "pico": _pico(PICO),
-    "pico2": _pico(PICO2),
-    "pyboard": Kind(PYBOARD, "pyboard", (1, 23), 5e-4, _PYBOARD_ANALOG, _PYBOARD_OUTPUTS),
+    "pico": _pico(PICO, (26, 27, 28)),
+    "pico2": _pico(PICO2, (26, 27, 28, *range(40, 48))),  # the latter on an RP2350B
+    "pyboard": Kind(PYBOARD, "pyboard", (1, 23), 5e-4, _PYBOARD_ANALOG, _PYBOARD_DIGITAL),
     "esp32": Kind(
         ESP32,
         "esp32",
         (1, 26),
         1e-3,
         _gpio((32, 33, 34, 35, 36, 39)),
-        dict.fromkeys(("enable_pin", "p_high_pin", "s_high_pin"), _ESP32_OUTPUTS),
+        dict.fromkeys(_PYBOARD_DIGITAL, _ESP32_DIGITAL),
         (186, 3039),  # its ADC is linear from 0.15 to 2.45 V
     ),
 }
@@ -82,14 +99,13 @@ def _set_pins(mem: BoardMemory, board: BoardSection, kind: Kind) -> None:
     taken: dict[int, str] = {}
     for key, slot in PIN_SLOTS.items():
         given = getattr(board, key)
-        mem[slot] = -1
         if given is None:
+            mem[slot] = -1 if slot in _AT.outputs else 0
             continue
-        allowed = kind.analog if key in ("current_pin", "supply_pin") else kind.outputs.get(key)
-        if allowed is None:
-            raise SettingsError(f"board.{key}: the {board.type} makes no dead time; use two gate signals")
+        allowed = kind.pins_for(key, board.enable_mode == "steady")
         if given not in allowed:
-            raise SettingsError(f"board.{key} = {given}: must be one of {', '.join(map(str, allowed))}")
+            reason = "" if allowed == kind.pins_for(key, False) else ' with enable_mode = "steady"'
+            raise SettingsError(f"board.{key} = {given}: must be one of {', '.join(map(str, allowed))}{reason}")
         mem[slot] = allowed[given]
         if taken.setdefault(mem[slot], key) != key:
             raise SettingsError(f"board.{key} = {given}: is also {taken[mem[slot]]}")
@@ -106,6 +122,24 @@ def _check_slices(mem: BoardMemory) -> None:
         raise SettingsError(
             f"board.enable_pin = {mem.pins.outputs[ENABLE]}: must not share the gates' slice ({choices})"
         )
+
+
+def _check_package(board: BoardSection) -> None:
+    if len({int(pin) >= 40 for pin in (board.current_pin, board.supply_pin, board.stack_pin) if pin is not None}) > 1:
+        raise SettingsError("board: the ADC's pins are 26 to 28 on an RP2350A and 40 to 47 on an RP2350B, never both")
+
+
+def _set_gates(mem: BoardMemory, board: BoardSection) -> None:
+    if board.bootstrap_s:
+        spare_s = (1 - mem.tuning.duty_max_q16 / 65536) / board.pwm_hz - 2 * (board.dead_time_s or 0)
+        most_s = max(min(spare_s, 0.1 / board.pwm_hz), 0)
+        reason = ": a tenth of the PWM period at most, and what controller.duty_max and the dead time leave of it"
+        require("board.bootstrap_s", board.bootstrap_s, 0, most_s, reason)
+    mem.gates.enable_low = int(board.enable_active == "low")
+    mem.gates.steady = int(board.enable_mode == "steady")
+    mem.gates.bootstrap_ns = round((board.bootstrap_s or 0) * 1e9)
+    if board.fault_pin is not None:
+        mem.gates.fault_level = FAULT_HIGH if board.fault_active == "high" else FAULT_LOW
 
 
 def _set_supervision(mem: BoardMemory, board: BoardSection, kind: Kind) -> None:
@@ -134,7 +168,9 @@ def bench_memory(bench: Bench, calibration: Calibration | None, path: Path) -> B
         _set_pins(mem, bench.board, kind)
         if kind.port == "rp2":
             _check_slices(mem)
+            _check_package(bench.board)
         _set_supervision(mem, bench.board, kind)
+        _set_gates(mem, bench.board)
     except SettingsError as error:
         raise InputError(f"{path}: {error}") from None
     return mem

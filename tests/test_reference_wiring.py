@@ -1,0 +1,39 @@
+"""The schematic, and the bench file that the manual gives for it."""
+
+import math
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import schematic
+from h2loop.files.bench import Bench
+from support.docs import blocks
+
+(BENCH_FILE,) = blocks("wiring.md", "toml")
+
+
+def test_the_bench_file_passes_check(h2loop):
+    Path("bench.toml").write_text(BENCH_FILE)
+    status, printed = h2loop("check", "bench.toml")
+    assert status == 0, printed
+
+
+def test_it_has_the_pins_and_the_scales_of_the_schematics_parts():
+    bench = Bench.model_validate(tomllib.loads(BENCH_FILE))
+    keys = ("p_high", "p_low", "enable", "fault", "current", "supply", "stack")
+    nets = [schematic.NETS[getattr(bench.board, f"{key}_pin")] for key in keys]
+    assert nets == ["HIGH", "LOW", "ENABLE", "FAULT", "I_M", "V_RES", "V_STACK"]
+    assert bench.sensors.current_a_per_v == pytest.approx(1 / schematic.SHUNT_OHM / schematic.AMPLIFIER_GAIN)
+    assert [bench.sensors.supply_v_per_v, bench.sensors.stack_v_per_v] == [
+        1 + upper / lower for upper, lower in (schematic.SUPPLY_DIVIDER_OHM, schematic.STACK_DIVIDER_OHM)
+    ]
+    assert bench.plant.sensor_filter_hz == round(1 / (2 * math.pi * schematic.FILTER_OHM * schematic.FILTER_F))
+    ripple_a = bench.range.max_supply_v / (8 * schematic.INDUCTOR_H * bench.board.pwm_hz)  # above the mean, at worst
+    assert bench.plant.lp_h == schematic.INDUCTOR_H
+    assert bench.limits.over_current_a + ripple_a < schematic.TRIP_A
+
+
+def test_the_schematic_can_be_drawn(tmp_path):
+    schematic.draw(str(tmp_path / "wiring.png"))
+    assert (tmp_path / "wiring.png").read_bytes().startswith(b"\x89PNG")

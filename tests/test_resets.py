@@ -104,22 +104,26 @@ def test_flash_is_written_only_with_the_gates_off_and_no_watchdog_running(name, 
 
     def spy(*arguments):
         file = real_open(*arguments)
+        if arguments[0] != TRIP_FILE:
+            return file
 
         def note(result):
             writes.append((board.is_off(), board.mem.stage.phase, board.watchdog_ms))
             return result
 
         methods = {key: getattr(file, key) for key in ("read", "readinto", "seek", "write", "close")}
-        return note(SimpleNamespace(flush=lambda: note(file.flush()), **methods))
+        return SimpleNamespace(flush=lambda: note(file.flush()), **methods)
 
-    monkeypatch.setitem(board.firmware["__builtins__"], "open", spy)
+    with monkeypatch.context() as patch:
+        patch.setattr(builtins, "open", spy)
+        board.boot()
     for ending in (board.supervisor.stop, board.supervisor.stop, lambda: trip_it(board)):
         board.supervisor.start()
         board.run(100)
         ending()
     board.supervisor.clear()
-    # The file's making, the trip and its clearing. A pyboard has a register that the button spares.
-    assert writes == [(True, OFF, None)] * (0 if name == "pyboard" else 3)
+    # The trip and its clearing. A pyboard has a register that the button spares.
+    assert writes == [(True, OFF, None)] * (0 if name == "pyboard" else 2)
 
 
 @pytest.mark.parametrize(("content", "cause"), [(b"", 0), (b"\x01 and more", 1), (b"\xff", causes.WATCHDOG)])

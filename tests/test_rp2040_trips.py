@@ -5,7 +5,7 @@ from rp2040py.peripherals.vreg_and_chip_reset import HAD_POR, HAD_RUN
 
 from h2loop.causes import TRIP_NAMES
 from h2loop.client import Stream
-from h2loop.emulated_pico.probes import tap
+from h2loop.emulated_pico.probes import heap_bytes, tap
 from h2loop.emulated_pico.repl import Repl
 from h2loop.errors import BoardError
 from h2loop.install import take_over
@@ -191,9 +191,11 @@ def test_a_pulse_on_the_fault_line_trips_and_the_reset_button_does_not_undo_that
     tap(bench.pico.chip.adc, "on_adc_read", channels.append)
     bench.pico.run(0.003)
     assert sorted(channels) == [0, 0, 0, 1, 1, 1, 2, 2, 2]
+    before_bytes = heap_bytes(bench.pico)
     for level in (True, False):
         bench.pico.chip.gpio[FAULT_PIN].set_input_value(level)
     bench.expect_off(0.001)
+    assert heap_bytes(bench.pico) == before_bytes
     assert (bench.cause(), bench.board.status().missed) == ("driver_fault", 0)
     bench.reset_by(HAD_RUN)
     assert (bench.cause(), bench.is_off()) == ("driver_fault", True)

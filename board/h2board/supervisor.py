@@ -31,6 +31,7 @@ class Supervisor:
             return
         try:
             driver = make_driver(mem)
+            self._recall(driver)
             driver.start_timer()
         except (ValueError, TypeError, OSError) as error:
             named = isinstance(error, ValueError) and error.args and isinstance(error.args[0], int)
@@ -38,7 +39,6 @@ class Supervisor:
             return
         self.driver = driver
         driver.on_trip = self.stop
-        self._recall(driver)
 
     def _recall(self, driver: "Driver") -> None:
         """A trip outlasts a reset, so that auto-start cannot undo it."""

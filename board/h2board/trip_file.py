@@ -19,13 +19,13 @@ class TripFile:
             self._file = open(TRIP_FILE, "r+b")  # noqa: SIM115 - kept open, so that a trip allocates nothing
             self._file.readinto(self._byte)
         except OSError:
-            pass
+            self.write(0)
 
     def read(self) -> int:
         return self._byte[0] if self._byte[0] < SETTINGS_MISSING else WATCHDOG
 
     def write(self, cause: int) -> bool:
-        """The first call creates the file. Returns whether it now holds the cause."""
+        """Returns whether the file now holds the cause."""
         try:
             if self._file is None:
                 self._file = open(TRIP_FILE, "wb")  # noqa: SIM115
@@ -35,7 +35,8 @@ class TripFile:
                 self._file.write(self._byte)
                 self._file.flush()
         except OSError:
-            self._byte[0] = 255  # unknown: try again next time
+            if self._file is not None:
+                self._byte[0] = 255  # unknown: try again next time
             return False
         return True
 

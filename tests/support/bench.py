@@ -13,7 +13,7 @@ from h2board.store import COPIES, store_settings
 from h2loop.causes import name_of
 from h2loop.client import Board
 from h2loop.emulated_pico.pico import Pico, flash_of_uf2
-from h2loop.emulated_pico.probes import tap
+from h2loop.emulated_pico.probes import HEAP_PROBE, tap
 from h2loop.emulated_pico.repl import at_prompt, with_firmware
 from h2loop.emulated_pico.wiring import Wiring, high_share, switch_shares
 from h2loop.files.bench import Bench
@@ -91,7 +91,7 @@ machine.Pin({SABOTEUR_PIN}, machine.Pin.IN).irq(strike, machine.Pin.IRQ_RISING)
 
 @cache
 def installed(uf2):
-    return with_firmware(flash_of_uf2(uf2), None, {"boot.py": SABOTEUR})
+    return with_firmware(flash_of_uf2(uf2), None, {"boot.py": HEAP_PROBE + SABOTEUR})
 
 
 @cache

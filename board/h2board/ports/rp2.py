@@ -95,10 +95,12 @@ class Driver:
             mem.registers.fault_shift = 4 * (mem.pins.fault & 7)
             mem.registers.fault_events = HIGH_EVENTS if mem.gates.fault_level == FAULT_HIGH else LOW_EVENTS
         self.powered_up = bool(machine.mem32[blocks[7]] & blocks[8])
-        self._watchdog_at = blocks[4] << 12
+        # An address is no small integer, so a trip would allocate to work these out.
+        self._stop_watchdog_at = (blocks[4] << 12) + CLEAR_BITS
+        self._scratch_at = (blocks[4] << 12) + 12
         mem.registers.adc_at = blocks[2] << 12
         mem.registers.clock_at = (blocks[3] << 12) + 0x28
-        mem.registers.feed_at = self._watchdog_at + 4
+        mem.registers.feed_at = (blocks[4] << 12) + 4
         mem.registers.feed_value = WATCHDOG_MS * (1000 if is_rp2350 else 2000)  # the RP2040 counts twice a microsecond
         self._timer = machine.Timer()
 
@@ -151,7 +153,7 @@ class Driver:
         self._mem.registers.pin_function = 0  # whatever an interrupt left it at
         write_pwm(self._mem, 0)
         # Stopping the watchdog lets an idle board be flashed at leisure.
-        machine.mem32[self._watchdog_at + CLEAR_BITS] = 1 << 30
+        machine.mem32[self._stop_watchdog_at] = 1 << 30
 
     def paced(self, write: "Any") -> "Any":
         return write
@@ -160,7 +162,7 @@ class Driver:
         self._timer.deinit()
 
     def remember(self, word: int) -> None:
-        machine.mem32[self._watchdog_at + 12] = word  # SCRATCH0
+        machine.mem32[self._scratch_at] = word
 
     def recall(self) -> int:
-        return int(machine.mem32[self._watchdog_at + 12])
+        return int(machine.mem32[self._scratch_at])

@@ -71,6 +71,17 @@ def interrupt(timer: object) -> None:
     write_pwm(mem, outputs)
 
 
+def _put_first(*urgent: str) -> None:
+    """MicroPython lets a module's table of names fill up, and a name that went in late can take 13 us to find."""
+    names = globals()
+    kept = dict(names)
+    for name in kept:
+        del names[name]
+    for name in urgent:
+        names[name] = kept[name]
+    names.update(kept)
+
+
 class Driver:
     timer_kind = "hard"
     ctrl_c = False
@@ -80,6 +91,7 @@ class Driver:
     def __init__(self, mem: "BoardMemory") -> None:
         global _memory
         _memory = self._mem = mem
+        _put_first("_memory", "_tick")
         is_rp2350 = "RP2350" in sys.implementation._machine
         if mem.pins.board != (PICO2 if is_rp2350 else PICO):
             raise ValueError("settings of another board")

@@ -61,20 +61,30 @@ class Server:
         self._reply_frame = bytearray(FRAME_MAX)
         self._reply_length = 0
         self._answered = -1
+        self._is_pressed = False
         self._stored_target_q15 = supervisor.mem.stage.target_q15
 
     def receive(self, byte: int, now_ms: int) -> None:
-        if self._telemetry.is_pressed:  # a whole request takes longer than the log lasts
-            self.stream(now_ms)
         length = decode(self._inbox, byte)
-        if not length or self._inbox[0] & REPLY:  # a reply here is an echo of our own
+        if length:
+            self._serve(length, now_ms)
+        elif self._is_pressed:  # a whole request takes longer than the log lasts
+            self.stream(now_ms)
+
+    def _serve(self, length: int, now_ms: int) -> None:
+        kind = self._inbox[0]
+        if kind & REPLY:  # an echo of our own
             return
         self._supervisor.host_spoke()
         self._telemetry.renewed_ms = now_ms
         # A repeated request gets the same reply again, and is not carried out twice.
-        if u16_at(self._inbox, 0) != self._answered or self._inbox[0] == HELLO:
-            self._answered = u16_at(self._inbox, 0)
-            self._reply(self._answer(self._inbox[0], length, now_ms))
+        request = kind | self._inbox[1] << 8
+        if request != self._answered or kind == HELLO:
+            self._answered = request
+            if kind == SAMPLE and self._hil:  # first, because its speed is that of a HIL run
+                self._reply(self._hil.sample(self._inbox, length, self._message))
+            else:
+                self._reply(self._answer(kind, length, now_ms))
         self._write(self._reply_frame, self._reply_length)
 
     def stream(self, now_ms: int) -> bool:
@@ -82,7 +92,8 @@ class Server:
         length = self._telemetry.fill(self._message, now_ms)
         if length:
             self._write(self._stream_frame, encode(self._stream_frame, self._message, length))
-        return length > 0 or self._telemetry.is_pressed
+        self._is_pressed = self._telemetry.is_pressed
+        return length > 0 or self._is_pressed
 
     def _reply(self, length: int) -> None:
         message = self._message
@@ -146,8 +157,6 @@ class Server:
     def _answer_hil(self, kind: int, length: int) -> int:
         if self._hil is None:
             return -NO_SESSION
-        if kind == SAMPLE:
-            return self._hil.sample(self._inbox, length, self._message)
         return self._hil.load(self._inbox, length) if kind == LOAD else self._hil.begin()
 
     def _status(self) -> int:

@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from math import inf
 from typing import Protocol
 
 from h2board import messages
@@ -15,6 +16,7 @@ from h2loop.transport.frames import Deframer, frame_of
 RETRY_S = 0.2
 RETRY_MAX_S = 0.8
 GIVE_UP_S = 3.0
+BUSY_S = 10.0
 GREETING_S = 5.0  # opening the port may reset the board
 UNREAD_FRAMES = 200_000  # ten minutes of a stream at its usual rate
 
@@ -92,6 +94,7 @@ class Session(Link):
         self._deframer = Deframer()
         self._sequence = 0
         self._retry_s = RETRY_S
+        self._heard_s = -inf  # when telemetry last came
         # Whoever waits for the wire holds the queue, so a busy thread cannot keep a stop waiting.
         self._queue, self._turn = threading.Lock(), threading.RLock()
         greeting = self._exchange(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
@@ -141,7 +144,8 @@ class Session(Link):
                 if message[1] == sequence and message[0] == messages.REFUSED and kind != messages.HELLO:
                     raise BoardError(f"{self.name}: {REFUSALS.get(message[2], 'the board refused a request')}")
             now_s = self.clock_s()
-            if now_s - started_s > give_up_s:
+            # A board that streams is alive, and only busy.
+            if now_s - started_s > give_up_s and (now_s - self._heard_s > give_up_s or now_s - started_s > BUSY_S):
                 raise BoardError(f"{self.name}: {self._silence(kind)}")
             if now_s - sent_s > self._retry_s:
                 sent_s = now_s
@@ -162,6 +166,7 @@ class Session(Link):
         for message in self._deframer.feed(data):
             if message[0] == messages.TELEMETRY:
                 self.telemetry.append(message[2:])
+                self._heard_s = self.clock_s()
             else:
                 replies.append(message)
         return replies

@@ -1,9 +1,7 @@
 """replay and plot."""
 
-import re
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +9,11 @@ import numpy as np
 from controller import Controller
 from controller.fault import WATCHING
 from controller.settings import DETECTORS
+from h2loop.commands.flags import advising_flags
 from h2loop.commands.inputs import calibration_for
 from h2loop.console import aligned, progress, say, warn
 from h2loop.errors import InputError
+from h2loop.facts import report
 from h2loop.files.atomic import staged
 from h2loop.files.bench import read_loop
 from h2loop.files.log import NEEDED, log_columns
@@ -32,16 +32,6 @@ from plant_emulator.profile import Floats
 MOST_ALARMS = 10
 
 
-@contextmanager
-def _as_flags() -> Iterator[None]:
-    """The reader's advice names the keys of a scenario. Here those are flags."""
-    try:
-        yield
-    except InputError as error:
-        text = re.sub(r"give ([a-z]+_[a-z_]+|decimal)( =)?", lambda m: "give --" + m[1].replace("_", "-"), str(error))
-        raise InputError(text) from None
-
-
 def _open(args: Namespace, exact: list[str], all_needed: bool) -> tuple[Table, Dialect, dict[str, Column]]:
     day_first = None if args.day_first is None else args.day_first == "true"
     table, dialect = Table(args.log), Dialect(args.time_column, args.decimal, day_first, vars(args).get("max_gap_s"))
@@ -57,7 +47,7 @@ def plot_command(args: Namespace) -> None:
     out, envelope = args.out or args.log.with_suffix(".png"), Envelope()
     if out.suffix.lower() != ".png" or out == args.log:
         raise InputError(f"{out}: give a name that ends in .png")
-    with _as_flags():
+    with advising_flags():
         table, dialect, columns = _open(args, [*PLOTTED[1:], "detector"], False)
         words = {word: code for code, word in WATCHES.items()}
         if (watch := columns.pop("detector", None)) and set(table.sample(watch.index)) <= set(words):
@@ -67,6 +57,7 @@ def plot_command(args: Namespace) -> None:
     with staged(out.parent, out.name) as scratch:
         save_plot(envelope, args.log.name, scratch / out.name)
     say(f"Saved {out}")
+    report(saved=[out])
 
 
 def _detector(args: Namespace) -> tuple[Controller, Scales]:
@@ -86,7 +77,7 @@ def _detector(args: Namespace) -> tuple[Controller, Scales]:
 
 def replay_command(args: Namespace) -> None:
     controller, scales = _detector(args)
-    with _as_flags():
+    with advising_flags():
         table, dialect, columns = _open(args, ["measured_a", "setpoint_a", "reference_a"], True)
         lines, times_s, values = read_timed(table, list(columns.values()), dialect)
     log = _in_si(columns, times_s, values)
@@ -108,3 +99,6 @@ def replay_command(args: Namespace) -> None:
     rows.append(("Alarms", str(len(alarms.found))))
     rows += [("", f"{a.start_s:.3f} to {a.end_s:.3f} s, up to {a.peak_a:+.2f} A") for a in alarms.found[:MOST_ALARMS]]
     say(aligned([*rows, ("Saved", f"{args.out / 'replay.csv'}, {args.out / 'replay.png'}")]))
+    report(detector=DETECTORS[scales.detector], threshold_a=scales.min_fault_a, watching_s=watching_s)
+    report(duration_s=times_s[-1], alarms=[asdict(alarm) for alarm in alarms.found])
+    report(saved=[args.out / "replay.csv", args.out / "replay.png"])

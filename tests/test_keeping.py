@@ -7,12 +7,13 @@ from pathlib import Path
 import pytest
 
 from h2board.store import store_settings
+from h2loop.commissioning.log import read_log
 from h2loop.errors import InputError
 from h2loop.files.atomic import write_file
 from h2loop.files.bench import read_bench
-from h2loop.holdings import copy_of, read_copy
+from h2loop.holdings import copy_of, read_copy, settings_of
 from h2loop.image.boards import bench_memory
-from h2loop.image.loop import image_of
+from h2loop.image.loop import image_of, memory_of
 from support.linked import RunningWire, fake_pyboard, on_a_pty, plugged_in, program, table_of
 from support.needs import ROOT
 from support.runs import HERE, SHORT, calibration
@@ -124,7 +125,7 @@ def test_show_tells_whether_the_calibration_is_the_files(h2loop, wire):
         (lambda copy: copy.update(words="00" + copy["words"][2:]), "damaged"),
         (lambda copy: copy.update(version=2), "newer h2loop"),
         (lambda copy: copy.pop("words"), "not the settings"),
-        (lambda copy: copy["settings"].update({"limits.over_current_a": 20}), "over_current_a was edited"),
+        (lambda copy: copy["settings"].update({"limits.over_current_a": 20}), "was edited"),
     ],
 )
 def test_a_copy_of_a_boards_settings_is_taken_whole_or_not_at_all(wire, spoil, words):
@@ -135,3 +136,18 @@ def test_a_copy_of_a_boards_settings_is_taken_whole_or_not_at_all(wire, spoil, w
     path.write_text(json.dumps(content))
     with pytest.raises(InputError, match=words):
         read_copy(path)
+
+
+def test_the_stored_samples_of_a_boards_settings_and_of_a_commissioning_log():
+    stored = ROOT / "tests" / "formats" / "2"
+    settings = settings_of(memory_of(read_copy(stored / "board-settings.json")))
+    assert (settings["board.type"], settings["board.enable_pin"]) == ("pyboard", "Y8")
+    assert (settings["limits.over_current_a"], settings["controller.kp"]) == pytest.approx((40, 100), rel=0.01)
+    plan, run = read_log(stored / "commissioning.log.csv")
+    assert (plan.duration_s, plan.check_from_s, plan.covering.max_current_a, plan.scales.period_s) == (
+        80,
+        60,
+        30,
+        0.001,
+    )
+    assert (len(run["time_s"]), run["setpoint_a"][0], run["supply_v"][0]) == pytest.approx((20, 17.5, 40.44), abs=0.01)

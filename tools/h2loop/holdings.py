@@ -3,7 +3,6 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from controller.record import declared_in, layout_of
 from controller.settings import DETECTORS
 from controller.slow import SLOW_TURNS
 from h2board.causes import HOST_GONE
-from h2board.gates import FAULT_HIGH
+from h2board.gates import FAULT_HIGH, FAULT_LOW
 from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_slots, image_words, is_sound
 from h2board.memory import BoardMemory
 from h2loop.errors import InputError
@@ -56,6 +55,10 @@ def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
             "fault_active": "high" if mem.gates.fault_level == FAULT_HIGH else "low",
             "bootstrap_s": mem.gates.bootstrap_ns * 1e-9 or None,
             "dead_time_s": mem.pwm.dead_time_ns * 1e-9 or None,
+            "enable_active": "low" if mem.gates.enable_low else "high",
+            "enable_mode": "steady" if mem.gates.steady else "pulsed",
+            "bootstrap_s": mem.gates.bootstrap_ns * 1e-9 or None,
+            "fault_active": {FAULT_HIGH: "high", FAULT_LOW: "low"}.get(mem.gates.fault_level),
             "pwm_hz": mem.pwm.hz,
             "setpoint_a": mem.stage.target_q15 * a,
             "auto_start": bool(starting.at_power_up),
@@ -171,8 +174,14 @@ def has_calibration(image: bytes) -> bool:
     return _known_part(image).detection.detector == LEARNED
 
 
+def _digest(content: dict[str, Any]) -> str:
+    """Of the words and of the settings as they read, in whatever way an editor has spelled the numbers."""
+    settings = {key: f"{v:.6g}" if isinstance(v, int | float) else v for key, v in content["settings"].items()}
+    return hashlib.sha256(json.dumps([content["words"], settings], sort_keys=True).encode()).hexdigest()
+
+
 def copy_of(image: bytes, origin: str) -> bytes:
-    """A file's content. Only its words count; the rest is for reading."""
+    """A file's content. Only its words go back to a board; the rest is for reading."""
     mem = _known_part(image)
     content = {
         "format": FORMAT,
@@ -182,36 +191,30 @@ def copy_of(image: bytes, origin: str) -> bytes:
         "calibration": calibration_of(mem),
         "image_version": IMAGE_VERSION,
         "words": image.hex(),
-        "sha256": hashlib.sha256(image).hexdigest(),
     }
-    return json.dumps(content, indent=2).encode() + b"\n"
+    return json.dumps(content | {"sha256": _digest(content)}, indent=2).encode() + b"\n"
 
 
 def read_copy(path: Path) -> bytes:
     """The image that `copy_of` was given."""
+    foreign = f"{path}: not the settings that `h2loop flash` or `h2loop show --out` saved"
     try:
         content = json.loads(read_text(path, SETTINGS_LIMIT_MB))
-        is_ours, image = content["format"] == FORMAT, bytes.fromhex(content["words"])
-        is_newer = content["version"] > COPY_VERSION or content["image_version"] > IMAGE_VERSION
-    except (ValueError, RecursionError, KeyError, TypeError):
-        is_ours = False
-    if not is_ours:
-        raise InputError(f"{path}: not the settings that `h2loop flash` or `h2loop show --out` saved")
-    if is_newer or len(image) > 4 * image_words(BoardMemory()):
-        raise InputError(f"{path}: needs a newer h2loop")
-    is_whole = hashlib.sha256(image).hexdigest() == content.get("sha256") and len(image) >= 4 * IMAGE_1_WORDS
-    if not (is_whole and is_sound(memory_of(image))):
-        raise InputError(f"{path}: its words are damaged")
-    _refuse_edits(content.get("settings"), settings_of(memory_of(image)), path)
+        if content["format"] != FORMAT:
+            raise InputError(foreign)
+        if content["version"] > COPY_VERSION:
+            raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
+        image, is_whole = bytes.fromhex(content["words"]), _digest(content) == content["sha256"]
+        is_newer = content["image_version"] > IMAGE_VERSION or len(image) > 4 * image_words(BoardMemory())
+    except json.JSONDecodeError as error:
+        raise InputError(f"{foreign}: {error}") from None
+    except (ValueError, OverflowError, RecursionError, KeyError, TypeError, AttributeError):
+        raise InputError(foreign) from None
+    if is_newer:
+        raise InputError(f"{path}: its settings need a newer h2loop")
+    if not (is_whole and len(image) >= 4 * IMAGE_1_WORDS and is_sound(memory_of(image))):
+        raise InputError(f"{path}: it was edited or damaged; to change a setting, flash a bench file")
     return image
-
-
-def _refuse_edits(written: object, settings: dict[str, Value], path: Path) -> None:
-    for key, value in settings.items():
-        given = written.get(key, value) if isinstance(written, dict) else value
-        is_close = isinstance(given, int | float) and isinstance(value, float) and isclose(given, value, rel_tol=1e-6)
-        if given != value and not is_close:
-            raise InputError(f"{path}: {key} was edited, which would have no effect; flash a bench file to change it")
 
 
 def is_same_image(one: bytes, other: bytes) -> bool:

@@ -13,7 +13,7 @@ from controller.record import declared_in, layout_of
 from controller.settings import DETECTORS
 from controller.slow import SLOW_TURNS
 from h2board.causes import HOST_GONE
-from h2board.gates import FAULT_HIGH, FAULT_LOW
+from h2board.gates import FAULT_HIGH
 from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_slots, image_words, is_sound
 from h2board.memory import BoardMemory
 from h2loop.errors import InputError
@@ -55,10 +55,6 @@ def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
             "fault_active": "high" if mem.gates.fault_level == FAULT_HIGH else "low",
             "bootstrap_s": mem.gates.bootstrap_ns * 1e-9 or None,
             "dead_time_s": mem.pwm.dead_time_ns * 1e-9 or None,
-            "enable_active": "low" if mem.gates.enable_low else "high",
-            "enable_mode": "steady" if mem.gates.steady else "pulsed",
-            "bootstrap_s": mem.gates.bootstrap_ns * 1e-9 or None,
-            "fault_active": {FAULT_HIGH: "high", FAULT_LOW: "low"}.get(mem.gates.fault_level),
             "pwm_hz": mem.pwm.hz,
             "setpoint_a": mem.stage.target_q15 * a,
             "auto_start": bool(starting.at_power_up),

@@ -27,6 +27,7 @@ HEAD_LINES = 60
 FORMATS = {
     "time_s": "%.6f",
     "setpoint_a": "%.6g",
+    "reference_a": "%.6g",
     "measured_a": "%.6g",
     "supply_v": "%.6g",
     "duty": "%.6f",

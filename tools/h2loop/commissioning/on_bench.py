@@ -43,7 +43,9 @@ def measure(bench: Connection, plan: Plan, sink: Callable[[Columns], None]) -> N
         try:
             with closing(bench.blocks(plan.duration_s, 1, start=True, steer=player.steer, brief=True)) as blocks:
                 for block in blocks:
-                    sink(block)
+                    # A brief record has no reference. In a soft start it is below any calibrated range.
+                    is_regulating = np.isin(block["phase"], (REGULATING, TESTING_PHASE))
+                    sink(block | {"reference_a": np.where(is_regulating, block["setpoint_a"], 0)})
                     if bench.lost_samples * period_s > MOST_LOST * plan.duration_s:
                         raise BoardError(
                             f"{bench.board.session.name}: the link lost {bench.lost_samples} samples; "
@@ -64,7 +66,7 @@ def _bridged(run: Columns, period_s: float) -> Columns:
     logger.info("Bridged %d samples that the link lost", lost)
     every = np.arange(ticks[-1] + 1)
     last = np.searchsorted(ticks, every, "right") - 1
-    held = ("setpoint_a", "phase", "cause")
+    held = ("setpoint_a", "reference_a", "phase", "cause")
     return {name: column[last] if name in held else np.interp(every, ticks, column) for name, column in run.items()}
 
 
@@ -81,6 +83,4 @@ def fit(plan: Plan, run: Columns) -> Commissioned:
     steps = np.flatnonzero(np.diff(run["setpoint_a"], prepend=-1))
     played = Profile(run["time_s"][steps], run["setpoint_a"][steps])
     stairs = replace(staircase(plan.covering, plan.duration_s), setpoint=played, check_from_s=check_from_s)
-    # A brief record has no reference. In a soft start it is below any calibrated range.
-    reference_a = np.where(np.isin(run["phase"], (REGULATING, TESTING_PHASE)), run["setpoint_a"], 0)
-    return learn(run | {"reference_a": reference_a}, stairs, plan.covering, plan.scales, plan.measured_on)
+    return learn(run, stairs, plan.covering, plan.scales, plan.measured_on)

@@ -2,17 +2,18 @@
 
 import json
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import h2loop as package
 from controller.fault import SUPPLY_SENSOR
 from h2board.log import SOURCE_LIMITED, TESTING
 from h2loop.cli import main
-from h2loop.client import connection as package
 from h2loop.errors import BoardError, InputError
-from support.docs import text_of
+from support.docs import blocks, text_of
 from support.linked import plugged_in, table_of
 from support.runs import SHORT
 
@@ -208,8 +209,32 @@ def test_json_from_the_commands_that_run_a_bench(as_json, wire):
 
 def test_json_from_the_commands_that_need_no_board(as_json):
     assert as_json("init")[1]["saved"] == ["bench.toml"]
-    assert as_json("check", "bench.toml")[1]["stable"] is True
+    assert as_json("check", "bench.toml")[1]["gain_margin"] > 1
     Path("wild.toml").write_text(SHORT + "[controller]\nalpha = 3000\n")
     status, found, errors = as_json("check", "wild.toml")
     assert (status, found["ok"], found["stable"], "unstable" in errors) == (1, False, False, True)
     assert "mip/package.json" in as_json("package")[1]["saved"]
+    Path("s.toml").write_text(SHORT + "[expect]\nmax_current_a = 5\n")
+    status, found, errors = as_json("sim", "s.toml")
+    assert (status, found["summary"]["passed"], found["summary"]["samples"], "FAILED" in errors) == (
+        1,
+        False,
+        1000,
+        True,
+    )
+    found = as_json("campaign", "--plants", 2, "--hours", 0.01, "--faults", 1, "--detectors", "guarded")[1]
+    assert sum(run["duration_s"] for run in found["detectors"]["guarded"]["healthy"]) == pytest.approx(36, abs=1)
+    assert as_json("plot", "results/trace.csv")[1]["saved"] == ["results/trace.png"]
+    found = as_json("replay", "results/trace.csv")[1]
+    assert (found["alarms"], found["duration_s"]) == ([], 0.999)
+
+
+def test_the_manuals_example_runs(wire, capsys):
+    exec(blocks("scripting.md", "python")[0], {})
+    assert capsys.readouterr().out.splitlines() == ["10 A: 10.0 A", "15 A: 15.0 A", "20 A: 20.0 A"]
+
+
+def test_the_interface_is_typed_and_loads_on_first_use():
+    assert (Path(package.__file__).parent / "py.typed").exists()
+    assert package.connect is sys.modules["h2loop.client.connection"].connect
+    assert issubclass(package.Stopped, package.H2loopError) and issubclass(package.Tripped, package.H2loopError)

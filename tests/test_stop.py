@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+import h2loop as package
 from h2board import causes
-from h2loop.client import connection as package
 from h2loop.errors import BoardError
 from h2loop.transport import channel, ports
 from h2loop.transport.session import Stopped
@@ -20,9 +20,8 @@ from support.linked import fake_pyboard, on_a_pty, program, table_of, wait_until
 from support.runs import SHORT
 
 SCRIPT = """
-import sys, time
-from h2loop.client.connection import connect
-with connect(sys.argv[1]) as bench:
+import h2loop, sys, time
+with h2loop.connect(sys.argv[1]) as bench:
     bench.start(10)
     time.sleep(99)
 """

@@ -17,6 +17,7 @@ from h2loop.files.template import bench_file
 from h2loop.image.boards import bench_memory
 from h2loop.image.loop import build_memory
 from h2loop.stability.advice import review
+from h2loop.stability.analysis import analyse, corners_of
 
 
 def init_command(args: Namespace) -> None:
@@ -36,7 +37,10 @@ def check_command(args: Namespace) -> None:
         build_memory(loop, calibration_for(loop, path, None), path)
     opinion = review(loop, path)
     say(opinion.text)
-    report(stable=opinion.stable, text=opinion.text)
+    if args.json:
+        verdict = analyse(loop, loop.controller, corners_of(loop, path, loop.controller.sample_period_s))
+        report(stable=opinion.stable, gain_margin=verdict.gain_margin, text=opinion.text)
+        report(sensitivity=verdict.sensitivity if opinion.stable else None)
     if not opinion.stable:
         raise CheckFailed(f"{path}: the loop is unstable")
 

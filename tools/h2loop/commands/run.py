@@ -8,6 +8,7 @@ from pathlib import Path
 from h2loop.commands.inputs import calibration_for
 from h2loop.console import aligned, progress, say
 from h2loop.errors import CheckFailed
+from h2loop.facts import report
 from h2loop.files.calibration import Calibration
 from h2loop.files.scenario import Scenario, find_file, read_scenario
 from h2loop.image.loop import Scales, build_memory
@@ -55,6 +56,7 @@ class Job:
             summary = record_run(run_with_bar, tally, expect, title, ran_on, self.folder)
         say(title, "bold")
         say(aligned([*verdict_rows(summary), ("Saved", ", ".join(str(self.folder / name) for name in FILES))]))
+        report(summary=summary, saved=[self.folder / name for name in FILES])
         if summary["unmet"]:
             raise CheckFailed("FAILED: expected " + "; ".join(summary["unmet"]))
         if expect:

@@ -12,6 +12,7 @@ from h2board.log import RECORD_WORDS
 from h2board.memory import BoardMemory
 from h2board.sequence import arm
 from h2loop.build.linker import link
+from h2loop.errors import BoardError
 from h2loop.image.loop import image_of
 from h2loop.simulation.compiler import NumbaEngine, best_engine
 from h2loop.simulation.kernel import OUTPUTS_WORD
@@ -19,6 +20,7 @@ from h2loop.transport.session import Session
 from plant_emulator.kernel import Integers
 
 LOAD_WORDS = 8  # short frames, so that even an emulated board answers before they are repeated
+_INPUTS = (struct.Struct("<3H"), struct.Struct("<4H"))
 _RECORD = struct.Struct(f"<{RECORD_WORDS}i")
 
 
@@ -85,6 +87,8 @@ def in_process(mem: BoardMemory) -> Target:
 
 class OverSerial:
     def __init__(self, session: Session, mem: BoardMemory) -> None:
+        if session.version < messages.PROTOCOL_VERSION:
+            raise BoardError(f"{session.name}: its firmware is too old to run this h2loop's tick; run `h2loop flash`")
         self.name = f"{session.name} ({' '.join(session.platform.split()[:2])})"
         self.records = bytearray()
         self._session = session
@@ -95,7 +99,7 @@ class OverSerial:
         session.request(messages.BEGIN)
 
     def sample(self, current_count: int, supply_count: int, setpoint_q15: int, *stack_count: int) -> int:
-        words = (current_count, supply_count, setpoint_q15, *stack_count)
-        record = self._session.request(messages.SAMPLE, struct.pack(f"<{len(words)}H", *words))
+        inputs = _INPUTS[len(stack_count)].pack(current_count, supply_count, setpoint_q15, *stack_count)
+        record = self._session.request(messages.SAMPLE, inputs)
         self.records += record
         return int.from_bytes(record[4 * OUTPUTS_WORD : 4 * OUTPUTS_WORD + 4], "little")

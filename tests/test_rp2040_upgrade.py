@@ -83,10 +83,10 @@ def test_status_set_and_stop_beside_a_monitor(ask, port):
         wait_until(lambda: Path("log.csv").exists() and "regulating" in Path("log.csv").read_text(), 120)
         assert ask("status")["status"]["state"] == "running"
         assert ask("set", "--current", 6)["status"]["setpoint_a"] == pytest.approx(6, abs=0.01)
+        wait_until(lambda: round(table_of("log.csv")["setpoint_a"][-1]) == 6)
         assert ask("stop")["status"]["state"] == "idle"
         assert "`h2loop stop` in another program" in monitor.communicate(timeout=60)[0]
-    log = table_of("log.csv")
-    assert (monitor.returncode, round(log["setpoint_a"][-1])) == (0, 6)
+    assert (monitor.returncode, np.diff(table_of("log.csv")["time_s"])) == (0, pytest.approx(0.001))
 
 
 def test_the_board_ends_the_run_of_a_script_that_is_killed(port):

@@ -14,6 +14,7 @@ from h2loop.client import Stream
 from h2loop.client.brief import unpack_brief
 from h2loop.errors import BoardError
 from h2loop.records import RECORD, joined
+from h2loop.transport.frames import Deframer, frame_of
 from support.linked import plugged_in
 
 
@@ -78,3 +79,17 @@ def test_packing_loses_nothing_and_fits_a_frame(changes, has_stack_sensor):
     count, end = divmod(pack_brief(message, mem, 50, len(records)), 256)
     assert count >= min(len(records), 7)
     assert unpack_brief(bytes(message[2:end]), has_stack_sensor) == records[:count].tobytes()
+
+
+@pytest.mark.parametrize(("frames_per_request", "repeats"), [(20, range(0, 1)), (0, range(4, 9))])
+def test_a_board_that_streams_is_waited_for_and_a_dense_stream_not_buried_in_repeats(wire, frames_per_request, repeats):
+    session, held, now_s = wire.session(), [], [0.0]
+    session.clock_s, session.frames_per_request = lambda: now_s[0], frames_per_request
+
+    def read(size=1):  # a frame every half second, and the reply after five
+        now_s[0] += 0.5 * bool(size)
+        return frame_of(b"t\0" + bytes(8) if now_s[0] < 5 else b"o" + Deframer().feed(held[0])[0][1:]) * bool(size)
+
+    wire.write, wire.read = held.append, read
+    assert session.request(messages.STOP) == b""
+    assert session.retries in repeats

@@ -18,6 +18,7 @@ from h2loop.records import RECORD, Columns, decode_records, whole
 USB_RECORDS_PER_S = 1000
 UART_RECORDS_PER_S = 250  # an ESP32 at 115200 baud
 BRIEF_BATCH_S = 0.012  # a setpoint that answers a sample is at most this late
+DENSE_FRAMES = 20
 MOST_FRAMES = 2000  # to a block
 
 
@@ -64,9 +65,13 @@ class Stream:
         batch = min(most, messages.BATCH_SPAN // self._every + 1)
         self._board.session.request(messages.STREAM, struct.pack("<HBB", self._every, self._words, batch))
         self._quiet_ticks = 0
+        # On a real board these pass in less than the wait before a repeat. An emulated one would drown in repeats.
+        is_dense = self._every * self._scales.period_s < 1 / USB_RECORDS_PER_S / 2
+        self._board.session.frames_per_request = DENSE_FRAMES * is_dense
 
     def close(self) -> None:
         self._board.session.request(messages.STREAM, bytes(4))
+        self._board.session.frames_per_request = 0
         self._board.session.telemetry.clear()
 
     def _keep_alive(self) -> None:

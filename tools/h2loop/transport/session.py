@@ -59,6 +59,7 @@ class Link(ABC):
         self.version = 0  # of the protocol
         self.platform = ""
         self.telemetry: deque[bytes] = deque(maxlen=UNREAD_FRAMES)
+        self.frames_per_request = 0  # of telemetry, that the board may send while it takes one in
         self.holder: str | None = None  # the program that holds the port, if another does
         self.holder_leases = False
         # What visitors must respect:
@@ -94,7 +95,7 @@ class Session(Link):
         self._deframer = Deframer()
         self._sequence = 0
         self._retry_s = RETRY_S
-        self._heard_s = -inf  # when telemetry last came
+        self._heard_s, self._frames = -inf, 0  # when telemetry last came, and how much has
         # Whoever waits for the wire holds the queue, so a busy thread cannot keep a stop waiting.
         self._queue, self._turn = threading.Lock(), threading.RLock()
         greeting = self._exchange(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
@@ -134,6 +135,7 @@ class Session(Link):
         frame = frame_of(bytes((kind, sequence)) + payload)
         self._write(frame)
         started_s = sent_s = self.clock_s()
+        frames = self._frames
         while True:
             for message in self._take():
                 if message[1] == sequence and message[0] == kind | messages.REPLY:
@@ -147,8 +149,9 @@ class Session(Link):
             # A board that streams is alive, and only busy.
             if now_s - started_s > give_up_s and (now_s - self._heard_s > give_up_s or now_s - started_s > BUSY_S):
                 raise BoardError(f"{self.name}: {self._silence(kind)}")
-            if now_s - sent_s > self._retry_s:
-                sent_s = now_s
+            is_due = self._frames - frames >= self.frames_per_request or now_s - self._heard_s > GIVE_UP_S / 2
+            if now_s - sent_s > self._retry_s and is_due:
+                sent_s, frames = now_s, self._frames
                 self._retry_s = min(2 * self._retry_s, RETRY_MAX_S)  # repeats must not bury a board that is only slow
                 self.retries += 1
                 self._write(frame)
@@ -166,7 +169,7 @@ class Session(Link):
         for message in self._deframer.feed(data):
             if message[0] == messages.TELEMETRY:
                 self.telemetry.append(message[2:])
-                self._heard_s = self.clock_s()
+                self._heard_s, self._frames = self.clock_s(), self._frames + 1
             else:
                 replies.append(message)
         return replies

@@ -11,6 +11,8 @@ import pytest
 import h2loop as package
 from controller.fault import SUPPLY_SENSOR
 from h2board.log import SOURCE_LIMITED, TESTING
+from h2loop.campaign.runner import Results
+from h2loop.campaign.scoring import Faulty, Healthy
 from h2loop.cli import main
 from h2loop.errors import BoardError, InputError
 from support.docs import blocks, text_of
@@ -222,11 +224,26 @@ def test_json_from_the_commands_that_need_no_board(as_json):
         1000,
         True,
     )
-    found = as_json("campaign", "--plants", 2, "--hours", 0.01, "--faults", 1, "--detectors", "guarded")[1]
-    assert sum(run["duration_s"] for run in found["detectors"]["guarded"]["healthy"]) == pytest.approx(36, abs=1)
     assert as_json("plot", "results/trace.csv")[1]["saved"] == ["results/trace.png"]
     found = as_json("replay", "results/trace.csv")[1]
     assert (found["alarms"], found["duration_s"]) == ([], 0.999)
+
+
+def test_json_from_a_campaign(as_json, monkeypatch):
+    healthy, faulty = (
+        Healthy(36, 1, "none", 0.1),
+        Faulty("bias", "steady", "stack", set(), "none", np.inf, "none", 0, 0),
+    )
+    results = {"guarded": Results(healthy=[healthy], faulty=[faulty])}
+    monkeypatch.setattr("h2loop.commands.campaign.run_campaign", lambda plan, advance: results)
+    status, found, _ = as_json("campaign")
+    runs = found["detectors"]["guarded"]
+    assert (status, found["met"], runs["healthy"][0]["false_alarms"], runs["faulty"][0]["delay_s"]) == (
+        1,
+        False,
+        1,
+        None,
+    )
 
 
 def test_the_manuals_example_runs(wire, capsys):

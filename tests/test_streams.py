@@ -81,7 +81,7 @@ def test_packing_loses_nothing_and_fits_a_frame(changes, has_stack_sensor):
     assert unpack_brief(bytes(message[2:end]), has_stack_sensor) == records[:count].tobytes()
 
 
-@pytest.mark.parametrize(("frames_per_request", "repeats"), [(20, range(0, 1)), (0, range(4, 9))])
+@pytest.mark.parametrize(("frames_per_request", "repeats"), [(20, range(1)), (0, range(4, 9))])
 def test_a_board_that_streams_is_waited_for_and_a_dense_stream_not_buried_in_repeats(wire, frames_per_request, repeats):
     session, held, now_s = wire.session(), [], [0.0]
     session.clock_s, session.frames_per_request = lambda: now_s[0], frames_per_request

@@ -1,23 +1,38 @@
 """The controller in amperes and volts."""
 
+from math import log
+
 from controller.calibration import set_calibration
-from controller.fault import LEARNED, WATCHING
+from controller.fault import BLIND, CURRENT_SENSOR, DIAGNOSES, GUARDED, LEARNED, WATCHING
 from controller.memory import Memory
 from controller.readout import as_residual, beta_of
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
 from controller.settings import Settings, require, set_settings
-from controller.slow import assume_steady
-from controller.update import resume, step, trust_sensor
+from controller.slow import advance_slow_lags
+from controller.update import resume, step, trust_sensors
+from controller.virtual import LAG_COUNT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 
-def configure(mem: Memory, settings: Settings, calibration: "dict[str, Any] | None") -> None:
+def configure(
+    mem: Memory, settings: Settings, calibration: "dict[str, Any] | None", has_third_sensor: bool = False
+) -> None:
     set_settings(mem, settings, calibration is not None)
     if calibration is not None and mem.detection.detector == LEARNED:
-        set_calibration(mem, settings, calibration)
+        set_calibration(mem, settings, calibration, has_third_sensor)
+
+
+def assume_steady(mem: Memory) -> None:
+    """With no history to go on, take it that the present reference has always held."""
+    reference_q15 = mem.law.reference_q15
+    for lag in range(LAG_COUNT):
+        mem.virtual.lags_q29[lag] = reference_q15 << 14
+    mem.virtual.layer_q26 = int(log(reference_q15 + mem.model.knee_q15 + 1) / log(2) * (1 << 26))
+    advance_slow_lags(mem, reference_q15)
+    mem.fault.watch = WATCHING if mem.detection.detector >= GUARDED else BLIND
 
 
 class Controller:
@@ -30,6 +45,7 @@ class Controller:
         self.settings = settings or Settings()
         self.memory = Memory()
         configure(self.memory, self.settings, calibration)
+        trust_sensors(self.memory)
         self._step_a = self.settings.current_range_a / 32768
         self._step_v = self.settings.supply_range_v / 32768
         self._supply_v = 0.0
@@ -47,7 +63,7 @@ class Controller:
     def reset(self, current_a: float, supply_v: float, duty: float = 0.0) -> None:
         """Take over, without a bump, a stage that now runs at this duty. Forgets any fault."""
         require("duty", duty, 0, 1)
-        trust_sensor(self.memory)
+        trust_sensors(self.memory)
         current_q15, supply_q15 = _to_q15(current_a / self._step_a, 0), _to_q15(supply_v / self._step_v, 0)
         resume(self.memory, current_q15, supply_q15, min(round(duty * 65536), COMMAND_MAX_Q16))
         assume_steady(self.memory)
@@ -64,6 +80,11 @@ class Controller:
     @property
     def fault_detected(self) -> bool:
         return self.memory.fault.flagged == 1
+
+    @property
+    def diagnosis(self) -> str:
+        """With no self-tests, one of `none`, `undecided` and `current_sensor`."""
+        return DIAGNOSES[CURRENT_SENSOR if self.fault_detected else self.memory.fault.part]
 
     @property
     def watching(self) -> bool:

@@ -29,15 +29,20 @@ STACK_SENSOR = 4
 STACK = 5
 DIAGNOSES = ("none", "undecided", "current_sensor", "supply_sensor", "stack_sensor", "stack")
 
+# Self-tests.
+ZERO_TEST = 1
+GAIN_PROBE = 2
+
 
 class Fault(Record):
     flagged = word(0, 1)  # the current sensor is at fault, which goes before any other diagnosis
     part = word(SOUND, STACK)  # what else is
     watch = word(BLIND, UNCALIBRATED)
     residual_q15 = word(-65535, 65535)  # what is compared with the threshold, in amperes of fault
-    margin_q15 = word(0, 1 << 17)  # how far the threshold now stands above min_fault_q15
+    margin_q15 = word(0, 65535)  # how far the threshold now stands above min_fault_q15
     estimate_q23 = word(-1 << 24, 1 << 24)  # f_hat, low-passed
-    suspicion = word(0, 3)  # samples of evidence towards an alarm
+    current_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the best knowledge of the true current
+    wanted = word(0, ZERO_TEST | GAIN_PROBE)  # asked of the firmware, until it has run them
     calm = word(0)  # samples for which a flagged sensor has looked well
     calm_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the reading that last counted towards that
 
@@ -48,7 +53,9 @@ class Detection(Record):
     min_fault_q15 = word(32, 1 << 14)
     estimate_shift = word(4, 7)  # f_hat is low-passed over 2^this samples
     settle_samples = word(1)
-    recovery_samples = word(1)
+    recovery_samples = word(50, 20000)  # in a second
+    self_test = word(0, 1)  # only the firmware can
+    beat_shift = word(0, 3)  # a beat is 2^this samples: the time in which a jump of the reading is complete
 
 
 @viper
@@ -67,13 +74,12 @@ def raise_alarm(mem: "Memory") -> None:
 
 
 @viper
-def await_recovery(mem: "Memory", current_q15: int, estimate_q15: int) -> None:
-    """End the alarm once f_hat has stayed under half the threshold, so that it cannot chatter."""
+def has_recovered(mem: "Memory", current_q15: int, estimate_q15: int) -> bool:
+    """Once f_hat has stayed under half the threshold for a second, so that an alarm cannot chatter."""
     if magnitude(estimate_q15) << 1 > mem.detection.min_fault_q15:
         mem.fault.calm = 0
     # A reading that is stuck on the setpoint looks well too, so only one that flickers counts.
     elif current_q15 != mem.fault.calm_reading_q15:
         mem.fault.calm_reading_q15 = current_q15
         mem.fault.calm += 1
-        if mem.fault.calm > mem.detection.recovery_samples:
-            mem.fault.flagged = 0
+    return mem.fault.calm > mem.detection.recovery_samples

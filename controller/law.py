@@ -1,6 +1,6 @@
 """The intelligent proportional (iP) law, with its reference and its limits."""
 
-from controller.native import clamp, viper
+from controller.native import clamp, larger, viper
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_NOISE_Q15
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 class Law(Record):
     setpoint_q15 = word(0, CURRENT_MAX_Q15)  # written by the caller
+    back_off_q15 = word(0, CURRENT_MAX_Q15)  # taken off the setpoint while the sensor is in doubt
     reference_q15 = word(0, CURRENT_MAX_Q15)  # y*: the setpoint after the slew limit
     reference_q27 = word(0, 1 << 27)
     duties_q16 = words(2, 0, COMMAND_MAX_Q16)  # the latest, and the one before
@@ -38,14 +39,15 @@ def drive_of(duty_q16: int, supply_q15: int) -> int:
 
 @viper
 def slew_reference(mem: "Memory") -> int:
-    """Move y* towards the setpoint and return it."""
+    """Move y* towards the setpoint and return its rise."""
     reference_q27 = mem.law.reference_q27
     slew_q27 = mem.tuning.slew_q27
-    reference_q27 = clamp(mem.law.setpoint_q15 << 12, reference_q27 - slew_q27, reference_q27 + slew_q27)
+    aim_q15 = larger(mem.law.setpoint_q15 - mem.law.back_off_q15, 0)
+    reference_q27 = clamp(aim_q15 << 12, reference_q27 - slew_q27, reference_q27 + slew_q27)
     mem.law.reference_q27 = reference_q27
-    reference_q15 = reference_q27 >> 12
-    mem.law.reference_q15 = reference_q15
-    return reference_q15
+    rise_q15 = (reference_q27 >> 12) - mem.law.reference_q15
+    mem.law.reference_q15 = reference_q27 >> 12
+    return rise_q15
 
 
 @viper
@@ -71,8 +73,8 @@ def apply_command(mem: "Memory", wanted_q16: int, supply_q15: int) -> int:
     if mem.tuning.feed_forward:
         # A duty acts a sample late, so a supply that rises fast is met ahead. That only ever lowers the duty.
         ahead_q15 = supply_q15
-        if mem.virtual.supply_slope_q15 > SUPPLY_NOISE_Q15:
-            ahead_q15 += mem.virtual.supply_slope_q15
+        if mem.observer.supply_slope_q15 > SUPPLY_NOISE_Q15:
+            ahead_q15 += mem.observer.supply_slope_q15
         asked_q16 = (command_q16 << 15) // (ahead_q15 if ahead_q15 else 1)
     duty_q16 = clamp(asked_q16, mem.tuning.duty_min_q16, mem.tuning.duty_max_q16)
     if duty_q16 == asked_q16 and command_q16 == wanted_q16:

@@ -1,13 +1,19 @@
 """The controller's records. Each is declared beside the code that owns it."""
 
 from controller.beta import Beta
-from controller.drift import Drift, DriftRates
+from controller.correction import Correction
+from controller.credit import Credit
+from controller.drift import Coverage, Drift, DriftRates
 from controller.estimator import Estimator, Window
 from controller.fault import Detection, Fault
+from controller.flicker import Flicker
+from controller.inductor import Inductor, Probed
+from controller.jump import Evidence, Jump
 from controller.law import Law, Tuning
-from controller.learned import Coverage
+from controller.observer import Diodes, Observer, Sight, Third
 from controller.record import Records
 from controller.slow import Slow
+from controller.verdict import Verdict
 from controller.virtual import Model, Virtual
 
 
@@ -15,18 +21,35 @@ class Memory(Records):
     # State, the busiest first: ARM Thumb reaches the first 32 words in one instruction.
     law = Law()
     estimator = Estimator()
-    slow = Slow()
-    virtual = Virtual()
+    observer = Observer()
     fault = Fault()
-    drift = Drift()
-    beta = Beta()
+    jump = Jump()
+    virtual = Virtual()
+    slow = Slow()
+    sight = Sight()
+    correction = Correction()
 
     # Settings, which settings.py writes once.
+    detection = Detection()
     window = Window()
     tuning = Tuning()
-    detection = Detection()
-    drift_rates = DriftRates()
+    diodes = Diodes()
 
     # The calibration, which calibration.py writes once.
-    coverage = Coverage()
     model = Model()
+
+    # State that is needed less often.
+    third = Third()
+    relation = Inductor()
+    evidence = Evidence()
+    flicker = Flicker()
+    drift = Drift()
+    credit = Credit()
+    verdict = Verdict()
+    beta = Beta()
+
+    # And such settings.
+    drift_rates = DriftRates()
+    coverage = Coverage()
+    inductor = Inductor()
+    probed = Probed()

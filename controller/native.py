@@ -39,3 +39,18 @@ def clamp(value: int, low: int, high: int) -> int:
 @viper
 def magnitude(value: int) -> int:
     return (value ^ (value >> 31)) - (value >> 31)
+
+
+@viper
+def larger(one: int, other: int) -> int:
+    return one if one > other else other
+
+
+@viper
+def smaller(one: int, other: int) -> int:
+    return one if one < other else other
+
+
+@viper
+def within(value: int, bound: int) -> int:
+    return clamp(value, 0 - bound, bound)

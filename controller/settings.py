@@ -1,8 +1,7 @@
 """Settings in SI units, and their conversion to the integers of the step."""
 
 from controller.estimator import WINDOW_MAX
-from controller.scales import COMMAND_MAX_Q16
-from controller.slow import SLOW_TURNS
+from controller.scales import COMMAND_MAX_Q16, SLOW_TURNS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ RANGES = {
     "settle_s": (0.1, 3600),
     "max_drift_a_per_s": (0, 100),
     "start_drift_a": (0, 1000),
+    "jump_s": (5e-5, 0.02),
     "current_range_a": (0.1, 10000),
     "supply_range_v": (0.1, 2000),
 }
@@ -29,12 +29,14 @@ CHOICES = {
     "detector": ("auto",) + DETECTORS,  # noqa: RUF005 (MicroPython cannot unpack in a tuple)
     "on_fault": ("accommodate", "report", "stop"),
     "feed_forward": (True, False),
+    "self_test": (True, False),
 }
 
 ESTIMATE_S = 0.016
 RECOVERY_S = 1.0
 SATURATION_S = 0.25
 DRIFT_S = 16.0
+DIODE_V = 0.7
 
 
 class SettingsError(ValueError):
@@ -55,7 +57,9 @@ class Settings:
     slew_a_per_s: float = 200
     detector: str = "auto"
     on_fault: str = "accommodate"
+    self_test: bool = True
     min_fault_a: float = 0.5
+    jump_s: float = 0.001
     settle_s: float = 28
     max_drift_a_per_s: float = 0.01
     start_drift_a: float = 0
@@ -117,12 +121,14 @@ def _set_limits(mem: "Memory", settings: Settings) -> None:
 def _set_detector(mem: "Memory", settings: Settings) -> None:
     period_s, range_a = settings.sample_period_s, settings.current_range_a
     require("min_fault_a", settings.min_fault_a, range_a / 1024, range_a / 2, " at this current range")
-    require("start_drift_a", settings.start_drift_a, 0, range_a / 4, " at this current range")
     mem.detection.accommodate = int(settings.on_fault != "report")  # with "stop", until the caller has stopped
     mem.detection.min_fault_q15 = round(settings.min_fault_a / range_a * 32768)
     mem.detection.estimate_shift = 4
     while period_s * (1 << mem.detection.estimate_shift) < 0.75 * ESTIMATE_S and mem.detection.estimate_shift < 7:
         mem.detection.estimate_shift += 1
+    while period_s * (1 << mem.detection.beat_shift) < 0.7 * settings.jump_s and mem.detection.beat_shift < 3:
+        mem.detection.beat_shift += 1
+    mem.diodes.drop_q16 = min(round(DIODE_V / settings.supply_range_v * 65536), COMMAND_MAX_Q16)
     mem.detection.settle_samples = round(settings.settle_s / period_s)
     mem.detection.recovery_samples = round(RECOVERY_S / period_s)
     mem.tuning.saturation_samples = round(SATURATION_S / period_s)
@@ -132,7 +138,6 @@ def _set_detector(mem: "Memory", settings: Settings) -> None:
     require("max_drift_a_per_s", settings.max_drift_a_per_s, 0, 250000 * step_a_per_s)
     mem.drift_rates.gain_q20 = min(round(turn_s / DRIFT_S * (1 << 20)), 4000)
     mem.drift_rates.step_q29 = round(settings.max_drift_a_per_s / step_a_per_s)
-    mem.drift_rates.at_start_q29 = round(settings.start_drift_a / range_a * (1 << 29))
 
 
 def detector_name(settings: Settings, calibrated: bool) -> str:

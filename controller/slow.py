@@ -1,57 +1,101 @@
-"""The slow tasks: drift tracking, and the virtual sensor's slow lags. Without a calibration only drift is left."""
+"""Work on time scales of many samples takes turns, which keeps the longest step short."""
 
-from controller.drift import drift_at, learn_level, learn_tilt, settle_doubt, weigh_doubt, weigh_tilt
-from controller.fault import WATCHING
+from controller.correction import USABLE, choose_correction, is_true_again
+from controller.credit import judge_drift, set_budget, split_drift
+from controller.drift import learn_tilt, locate, measure_drift, measure_drift_by_beta, sum_drift
+from controller.fault import STACK_SENSOR
+from controller.flicker import weigh_flicker
 from controller.native import viper
+from controller.observer import BY_INDUCTOR, ROUGHLY
 from controller.record import Record, word
-from controller.virtual import LAG_COUNT, advance_lag, lag_pull
+from controller.scales import SLOW_TURNS
+from controller.sight import CALIBRATED_DOUBT_SHIFT, see_by_stack
+from controller.verdict import is_supply_in_doubt, measure_drive, measure_stack, note_flicker, weigh_parts
+from controller.virtual import advance_lag, lag_pull
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from controller.memory import Memory
 
 
-SLOW_TURNS = 8  # each slow task runs once in this many samples
-
-
 class Slow(Record):
     turn = word(0, SLOW_TURNS - 1)  # the task that ran last
+    second_shift = word(3, 11)  # a second is about 2^this turns,
+    quick_shift = word(0, 6)  # and 30 ms this
 
 
 @viper
-def sum_slow_pull(mem: "Memory") -> None:
-    mem.virtual.slow_pull = (
-        drift_at(mem, mem.law.reference_q15) * mem.model.drift_weight + lag_pull(mem, 2) + lag_pull(mem, 3)
+def advance_slow_lags(mem: "Memory", current_q15: int) -> None:
+    advance_lag(mem, 2, current_q15)
+    advance_lag(mem, 3, current_q15)
+    mem.virtual.slow_pull = lag_pull(mem, 2) + lag_pull(mem, 3)
+
+
+@viper
+def watch_alarm(mem: "Memory") -> None:
+    """It ends a second after the last correction has."""
+    if mem.flicker.strikes:
+        mem.flicker.strikes -= 1
+    if mem.fault.flagged and is_true_again(mem):
+        mem.fault.calm += SLOW_TURNS
+        if mem.fault.calm > mem.detection.recovery_samples:
+            mem.fault.flagged = 0
+
+
+@viper
+def is_measurable(mem: "Memory") -> bool:
+    """Whether what the model lacks is drift: the reading is trusted, and the model holds."""
+    return (
+        (mem.correction.lost | mem.jump.age) == 0
+        and mem.observer.jolt_q15 < mem.detection.min_fault_q15
+        and mem.law.reference_q15 >= mem.coverage.current_low_q15 >> 1
     )
 
 
-def assume_steady(mem: "Memory") -> None:
-    """With no history to go on, take it that the present reference has always held."""
-    for lag in range(LAG_COUNT):
-        mem.virtual.lags_q29[lag] = mem.law.reference_q15 << 14
-    sum_slow_pull(mem)
+@viper
+def run_learned_task(mem: "Memory", turn: int) -> None:
+    if turn == 0:
+        advance_slow_lags(mem, mem.observer.current_q23 >> 8)
+        locate(mem)
+        mem.sight.doubt_shift = 1 if is_supply_in_doubt(mem) else CALIBRATED_DOUBT_SHIFT
+    elif turn == 1:
+        if is_measurable(mem):
+            measure_drift(mem)
+        measure_drive(mem)
+    elif turn == 2:
+        learn_tilt(mem, 0)
+        learn_tilt(mem, 1)
+        if mem.correction.unsure and mem.sight.by == BY_INDUCTOR:
+            choose_correction(mem)
+    elif turn == 3:
+        if mem.correction.lost == USABLE:
+            weigh_flicker(mem)
+        if mem.sight.by == BY_INDUCTOR:
+            if mem.fault.part == STACK_SENSOR:
+                see_by_stack(mem)
+            elif is_measurable(mem):
+                measure_stack(mem)
+    elif mem.correction.lost == USABLE:
+        weigh_parts(mem)
 
 
 @viper
 def run_slow_task(mem: "Memory") -> None:
-    """Work on time scales of a second or more takes turns, which keeps the longest step short."""
     turn = (mem.slow.turn + 1) & (SLOW_TURNS - 1)
     mem.slow.turn = turn
-    if turn & 4:
-        # A fault must never be learned, nor anything outside the calibrated range.
-        if (mem.fault.flagged | mem.fault.suspicion | (mem.fault.watch ^ WATCHING)) == 0:
-            estimate_q15 = mem.fault.estimate_q23 >> 8
-            if turn == 4:
-                learn_level(mem, estimate_q15)
-            elif turn == 5:
-                weigh_tilt(mem, estimate_q15)
-            elif turn == 6:
-                settle_doubt(mem)
-            else:
-                learn_tilt(mem)
-    elif turn == 0:
-        sum_slow_pull(mem)
-    elif turn == 1:
-        weigh_doubt(mem, mem.law.reference_q15)
-    else:
-        advance_lag(mem, turn, mem.virtual.current_q23 >> 8)
+    if turn == 5:
+        sum_drift(mem)
+        watch_alarm(mem)
+        note_flicker(mem, 0, mem.observer.last_supply_q15)
+    elif turn == 6:
+        set_budget(mem)
+        split_drift(mem)
+    elif turn == 7:
+        if mem.correction.lost == USABLE:
+            judge_drift(mem)
+    elif mem.sight.by != ROUGHLY:
+        run_learned_task(mem, turn)
+    elif turn == 0 and mem.jump.age == 0:
+        measure_drift_by_beta(mem)
+    elif turn == 1 and mem.correction.lost == USABLE:
+        weigh_flicker(mem)

@@ -1,13 +1,18 @@
 """One sample of control, and what happens between runs."""
 
 from controller.beta import check_against_beta, forget_beta
+from controller.correction import GAIN_ONE_Q12
+from controller.credit import settle
 from controller.estimator import estimate_f, fill_window
-from controller.fault import BLIND, GUARDED, LEARNED, NO_DETECTOR
+from controller.fault import BLIND, GUARDED, PAPER
 from controller.law import apply_command, drive_of, ip_law, slew_reference
-from controller.learned import check_against_virtual
-from controller.native import viper
-from controller.slow import SLOW_TURNS, run_slow_task
-from controller.virtual import FAST_LAG_COUNT, LAG_COUNT, advance_lag
+from controller.native import smaller, viper
+from controller.observer import ROUGHLY
+from controller.scales import PULL_MAX_Q23, SLOW_TURNS
+from controller.sight import choose_sight
+from controller.slow import advance_slow_lags, run_slow_task
+from controller.virtual import advance_lag, advance_layer
+from controller.watch import find_current
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,22 +20,29 @@ if TYPE_CHECKING:
 
 
 @viper
+def control(mem: "Memory", reading_q15: int, current_q15: int, reference_rise_q15: int) -> int:
+    """The command. The paper's detector corrects the error only, and leaves F to the reading."""
+    minus_f_q16 = estimate_f(mem, reading_q15 if mem.detection.detector == PAPER else current_q15)
+    return ip_law(mem, minus_f_q16, reference_rise_q15, current_q15 - mem.law.reference_q15)
+
+
+@viper
+def diagnose(mem: "Memory", reading_q15: int, supply_q15: int) -> int:
+    """Returns the current for the loop."""
+    if mem.detection.detector >= GUARDED:
+        reading_q15 = find_current(mem, reading_q15, supply_q15)
+        run_slow_task(mem)
+    elif mem.detection.detector == PAPER:
+        reading_q15 = check_against_beta(mem, reading_q15, supply_q15)
+    return reading_q15
+
+
+@viper
 def step(mem: "Memory", current_q15: int, supply_q15: int) -> int:
     """Return the duty (0 to 65535) for a current of -32767 to 32767 and a supply of 0 to 32767."""
-    last_reference_q15 = mem.law.reference_q15
-    reference_q15 = slew_reference(mem)
-    if mem.detection.detector == LEARNED:
-        corrected_q15 = check_against_virtual(mem, current_q15, supply_q15, reference_q15)
-        current_q15 = corrected_q15  # F too is estimated from the stand-in
-    elif mem.detection.detector == NO_DETECTOR:
-        corrected_q15 = current_q15
-    else:
-        corrected_q15 = check_against_beta(mem, current_q15, supply_q15, reference_q15)
-    if mem.detection.detector >= GUARDED:
-        run_slow_task(mem)
-    minus_f_q16 = estimate_f(mem, current_q15)
-    command_q16 = ip_law(mem, minus_f_q16, reference_q15 - last_reference_q15, corrected_q15 - reference_q15)
-    return apply_command(mem, command_q16, supply_q15)
+    reference_rise_q15 = slew_reference(mem)
+    corrected_q15 = diagnose(mem, current_q15, supply_q15)
+    return apply_command(mem, control(mem, current_q15, corrected_q15, reference_rise_q15), supply_q15)
 
 
 @viper
@@ -38,13 +50,12 @@ def rest(mem: "Memory") -> None:
     """Call this instead of `step` while the stage is off: the virtual stack discharges too."""
     mem.fault.watch = BLIND
     mem.law.reference_q15 = 0
-    turn = (mem.slow.turn + 1) & (SLOW_TURNS - 1)
-    mem.slow.turn = turn
-    lag = 0
-    while lag < LAG_COUNT:
-        if lag < FAST_LAG_COUNT or lag == turn:
-            advance_lag(mem, lag, 0)
-        lag += 1
+    mem.slow.turn = (mem.slow.turn + 1) & (SLOW_TURNS - 1)
+    advance_lag(mem, 0, 0)
+    advance_lag(mem, 1, 0)
+    advance_layer(mem, 0)
+    if mem.slow.turn == 0:
+        advance_slow_lags(mem, 0)
 
 
 @viper
@@ -56,20 +67,31 @@ def resume(mem: "Memory", current_q15: int, supply_q15: int, duty_q16: int) -> N
     mem.law.reference_q27 = current_q15 << 12
     mem.law.duties_q16[0] = duty_q16
     mem.law.duties_q16[1] = duty_q16
-    mem.virtual.current_q23 = current_q15 << 8
-    mem.virtual.last_drive_q16 = drive_q16
-    mem.virtual.last_supply_q15 = supply_q15
-    mem.virtual.supply_slope_q15 = 0
-    mem.beta.mean_supply_q23 = supply_q15 << 8
+    mem.law.back_off_q15 = 0
     mem.beta.unsettled = mem.detection.settle_samples
-    mem.drift.allowance_q29 = mem.drift_rates.at_start_q29
+    mem.fault.current_q15 = current_q15
+    mem.fault.wanted = 0
+    mem.observer.current_q23 = current_q15 << 8
+    mem.observer.last_drive_q16 = drive_q16
+    mem.observer.last_supply_q15 = supply_q15
+    mem.observer.supply_slope_q15 = 0
+    mem.third.last_stack_q15 = mem.third.stack_q15
+    mem.third.last_mean_q16 = mem.third.stack_q15 << 1
+    mem.jump.age = 0
+    mem.evidence.abrupt = 0
+    mem.credit.vouched = 0
+    mem.credit.dip_q15 = 0
+    mem.credit.backed_off_q15 = 0
+    settle(mem)
+    if mem.sight.by == ROUGHLY:
+        mem.observer.lacking_q23 = 0 - smaller((drive_q16 >> 1) * mem.sight.gain_q8, PULL_MAX_Q23)
 
 
-@viper
-def trust_sensor(mem: "Memory") -> None:
-    """Forget any fault, and the beta that it was found with."""
-    mem.fault.flagged = 0
-    mem.fault.suspicion = 0
-    mem.fault.residual_q15 = 0
-    mem.fault.estimate_q23 = 0
+def trust_sensors(mem: "Memory") -> None:
+    """Forget every fault and correction."""
+    mem.fault.flagged = mem.fault.part = mem.fault.residual_q15 = mem.fault.estimate_q23 = 0
+    mem.correction.offset_q15 = mem.correction.lost = mem.correction.unsure = 0
+    mem.correction.gain_q12 = GAIN_ONE_Q12
+    mem.evidence.surge_q15 = mem.flicker.strikes = 0
     forget_beta(mem)
+    choose_sight(mem)

@@ -8,7 +8,6 @@ import numpy as np
 from plant_emulator.adc import Adc
 from plant_emulator.circuit import CELLS, V_STACK, Converter
 from plant_emulator.conditions import Ageing, BubbleGrowth, Bubbles, pressure_v
-from plant_emulator.damage import STACK_FAULT_OHM as STACK_FAULT_OHM
 from plant_emulator.damage import Damage, Stage
 from plant_emulator.kernel import CPYTHON, Engine
 from plant_emulator.models import INPUTS, ROWS_AT_ONCE, models_of

@@ -18,6 +18,12 @@ HOST_GONE = 15
 MAIN_STALLED = 16
 INTERRUPTED = 17
 WATCHDOG = 18
+SUPPLY_SENSOR_FAULT = 19  # these three are in the order of the diagnoses
+STACK_SENSOR_FAULT = 20
+STACK_FAULT = 21
+UNDECIDED_FAULT = 22
+STACK_OVER_VOLTAGE = 23
+CURRENT_WHILE_OFF = 24
 DRIVER_FAULT = 28
 
 # These are not trips: the board is idle and cannot be started.

@@ -6,7 +6,7 @@ This is the only place that knows a word's position, so the memory's layout is f
 import struct
 
 from controller.estimator import WINDOW_MAX
-from controller.record import Record, word
+from controller.record import Record, word, words
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,6 +23,12 @@ class Units(Record):
     supply_range_uv = word(0)
     alpha_te_ma = word(0)
     hydrogen_100pmol_per_c = word(0)
+
+
+class Retired(Record):
+    """Words of version 1 that nothing reads any more."""
+
+    unused = words(3)
 
 
 def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
@@ -50,15 +56,15 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.tuning.saturation_samples,
         mem.slots.drift_rates.gain_q20,
         mem.slots.drift_rates.step_q29,
-        mem.slots.drift_rates.at_start_q29,
+        mem.slots.retired.unused[0],
         mem.slots.model.delay_samples,
         mem.slots.model.drive_weight,
         mem.slots.model.last_drive_weight,
         mem.slots.model.supply_weight,
-        mem.slots.model.drift_weight,
+        mem.slots.model.leak_weight,
         mem.slots.model.pull_shift,
-        mem.slots.model.jolt_gain_q10,
-        mem.slots.model.jolt_decay_q10,
+        mem.slots.retired.unused[1],
+        mem.slots.retired.unused[2],
         mem.slots.coverage.current_low_q15,
         mem.slots.coverage.current_high_q15,
         mem.slots.coverage.supply_low_q15,
@@ -120,6 +126,24 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.gates.bootstrap_ns,
         mem.slots.gates.fault_level,
         mem.slots.pins.fault,
+        mem.slots.detection.self_test,
+        mem.slots.detection.beat_shift,
+        mem.slots.diodes.drop_q16,
+        mem.slots.model.layer_weight,
+        mem.slots.model.layer_rate,
+        mem.slots.model.knee_q15,
+        mem.slots.model.knee_q26,
+        mem.slots.probed.answer_q12,
+        mem.slots.probed.tilt_q12,
+        mem.slots.inductor.weight_q8,
+        mem.slots.inductor.last_weight_q8,
+        mem.slots.inductor.supply_weight_q16,
+        mem.slots.inductor.leak_q14,
+        mem.slots.inductor.offset_q23,
+        mem.slots.limits.start_drive_gain_q8,
+        mem.slots.limits.most_start_drive_q16,
+        mem.slots.limits.least_drive_q16,
+        mem.slots.limits.least_drive_gain_q12,
     )
 
 

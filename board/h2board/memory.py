@@ -4,17 +4,23 @@ The main program writes single words only, so it needs no lock against the tick.
 """
 
 from controller.memory import Memory
+from h2board.findings import Findings
 from h2board.gates import Gates, Gating
-from h2board.image import Units
+from h2board.image import Retired, Units
 from h2board.log import Log
 from h2board.pins import Pins
 from h2board.ports.rp2_registers import Registers
-from h2board.protection import Limits, Response
+from h2board.probe import Probe
+from h2board.protection import Limits
 from h2board.pwm import Modulator, Pwm
 from h2board.readings import Readings, Sensors
+from h2board.response import Load, Response
+from h2board.seek import Seek
 from h2board.sequence import Sequence, Starting
 from h2board.stage import Stage
 from h2board.timing import Clock, Timing
+from h2board.trial import Trial
+from h2board.zero_test import Zero
 
 
 class BoardMemory(Memory):
@@ -27,6 +33,7 @@ class BoardMemory(Memory):
 
     # State.
     stage = Stage()
+    trial = Trial()
     readings = Readings()
     sequence = Sequence()
     modulator = Modulator()
@@ -35,8 +42,14 @@ class BoardMemory(Memory):
     log = Log()
     registers = Registers()
     gating = Gating()
+    probe = Probe()
+    zero = Zero()
+    seek = Seek()
+    load = Load()
+    findings = Findings()
 
     # Settings that the tick does not need.
     pins = Pins()
     gates = Gates()
     units = Units()
+    retired = Retired()

@@ -1,10 +1,14 @@
 """The trips. Each check returns a cause, or 0."""
 
-from controller.fault import LEARNED, WATCHING
+from controller.correction import PERHAPS_OPEN, SILENT
+from controller.fault import GUARDED, PAPER, STACK, SUPPLY_SENSOR, UNDECIDED
+from controller.jump import is_surging
 from controller.law import drive_of
 from controller.native import magnitude, viper
+from controller.observer import ROUGHLY
 from controller.record import Record, word
-from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, NO_LIMIT, SLOW_TURNS, SUPPLY_MAX_Q15
+from controller.verdict import is_supply_in_doubt
 from h2board.causes import (
     CORRECTION_LIMIT,
     NO_CURRENT,
@@ -16,16 +20,17 @@ from h2board.causes import (
     SENSOR_FAULT,
     SENSOR_RAIL,
     SHORT_CIRCUIT,
+    STACK_OVER_VOLTAGE,
+    SUPPLY_SENSOR_FAULT,
+    UNDECIDED_FAULT,
 )
-from h2board.stage import REGULATING, STARTING
+from h2board.response import COLLAPSE_TICKS, check_load, check_response, check_starved
+from h2board.stage import PAUSED, REGULATING, STARTING
+from h2board.trial import FALLING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from h2board.memory import BoardMemory
-
-NO_LIMIT = 1 << 17  # beyond any current or drive
-COLLAPSE_TICKS = 5
-ANSWER_TICKS = 6  # delay and filtering keep a healthy reading still for less than this
 
 
 class Limits(Record):
@@ -42,16 +47,29 @@ class Limits(Record):
     max_start_drive_q16 = word(0, NO_LIMIT)
     max_drive_q16 = word(0, NO_LIMIT)
     max_unanswered_drive_q16 = word(0, NO_LIMIT)
+    start_drive_gain_q8 = word(0, 1 << 15)  # a start may seek this much higher for each step of its setpoint,
+    most_start_drive_q16 = word(0, NO_LIMIT)  # up to this
+    least_drive_q16 = word(0, 1 << 16)  # a load that takes its current with less is a short,
+    least_drive_gain_q12 = word(0, 1 << 15)  # with this for each step of the current
     stop_on_fault = word(0, 1)
 
 
-class Response(Record):
-    trusted_q15 = word(-1 << 17, 1 << 17)  # the expected current just before an alarm
-    last_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
-    collapsed = word(0, COLLAPSE_TICKS)  # ticks since the reading fell to nothing
-    still_reading_q15 = word(-65536, CURRENT_MAX_Q15)  # the reading and the drive when the reading last moved
-    still_drive_q24 = word(0, 1 << 24)
-    unanswered = word(0, ANSWER_TICKS)  # ticks since then with the drive too far from that
+@viper
+def is_offset(mem: "BoardMemory") -> bool:
+    """A reading under zero is no reverse current in a zero test, nor while the corrected current is none."""
+    return mem.jump.age < 0 or (
+        mem.fault.flagged == 1
+        and mem.detection.detector >= GUARDED
+        and mem.fault.current_q15 > mem.limits.reverse_current_q15
+    )
+
+
+@viper
+def is_draining(mem: "BoardMemory", supply_q15: int) -> bool:
+    """The stack empties through a diode into a supply that has collapsed. The gates are off, and no trip could help."""
+    return supply_q15 < mem.starting.pause_supply_q15 or (
+        mem.stage.phase == PAUSED and mem.sequence.rested < mem.starting.rest_ticks >> 1 and mem.stage.target_q15 != 0
+    )
 
 
 @viper
@@ -59,76 +77,61 @@ def check_readings(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int
     """On the raw readings, whatever the correction says. The rails lie beyond the limits."""
     if current_q15 >= mem.limits.over_current_q15:
         return SENSOR_RAIL if current_q15 >= mem.limits.current_rail_high_q15 else OVER_CURRENT
-    if current_q15 <= mem.limits.reverse_current_q15:
-        return SENSOR_RAIL if current_q15 <= mem.limits.current_rail_low_q15 else REVERSE_CURRENT
+    if current_q15 <= mem.limits.reverse_current_q15 and not is_draining(mem, supply_q15):
+        if current_q15 <= mem.limits.current_rail_low_q15:
+            return SENSOR_RAIL
+        if not is_offset(mem):
+            return REVERSE_CURRENT
     if supply_q15 >= mem.limits.over_voltage_q15:
         return SENSOR_RAIL if supply_q15 >= mem.limits.supply_rail_q15 else OVER_VOLTAGE
-    return 0
+    return STACK_OVER_VOLTAGE if mem.third.stack_q15 > mem.limits.over_stack_q15 else 0
 
 
 @viper
-def is_unaided(mem: "BoardMemory") -> bool:
-    """Whether the loop rests on the reading alone, with no virtual sensor ready to take over."""
-    if (
-        mem.detection.detector == LEARNED
-        and mem.detection.accommodate
-        and (mem.fault.watch == WATCHING or mem.fault.flagged)
-    ):
-        return False
-    return mem.stage.phase == REGULATING
+def is_short_by_beta(mem: "BoardMemory", current_q15: int) -> bool:
+    residual_q15 = mem.fault.residual_q15
+    return (
+        residual_q15 > mem.limits.short_circuit_q15
+        and residual_q15 << 1 > current_q15  # a short at least doubles the current
+        # A stuck reading does not move.
+        and magnitude(current_q15 - mem.response.trusted_q15) > mem.limits.short_circuit_q15 >> 1
+    )
 
 
 @viper
-def note_collapse(mem: "BoardMemory", current_q15: int) -> None:
-    """A reading that falls to nothing at once is a dead sensor or an open stack: do not chase it."""
-    start_q15 = mem.starting.current_q15
-    if magnitude(current_q15) < start_q15 >> 1 and mem.response.last_reading_q15 > start_q15 << 1:
-        mem.response.collapsed += 1
-    else:
-        mem.response.collapsed = 0
-
-
-@viper
-def check_response(mem: "BoardMemory", current_q15: int, drive_q16: int) -> int:
-    """A loop around a stuck reading would raise the drive without end, or lower it until the leg shorts the stack."""
-    if mem.response.collapsed:
-        return NO_RESPONSE if mem.response.collapsed >= COLLAPSE_TICKS else 0
-    rise_q24 = (drive_q16 << 8) - mem.response.still_drive_q24
+def check_verdict(mem: "BoardMemory", current_q15: int) -> int:
+    """Not all that has been diagnosed may be accommodated."""
     cause = 0
-    if magnitude(current_q15 - mem.response.still_reading_q15) > mem.starting.current_q15 >> 2:
-        mem.response.still_reading_q15 = current_q15
-        mem.response.still_drive_q24 = drive_q16 << 8
-        mem.response.unanswered = 0
-    elif magnitude(rise_q24) >> 8 > mem.limits.max_unanswered_drive_q16:
-        mem.response.unanswered += 1
-        if mem.response.unanswered >= ANSWER_TICKS:
-            cause = NO_RESPONSE
-    elif current_q15 != mem.response.last_reading_q15:
-        # A stack that charges or cools needs slowly more drive, while a live reading flickers.
-        mem.response.still_drive_q24 += rise_q24 >> 6
-    mem.response.last_reading_q15 = current_q15
+    lost = mem.correction.lost
+    if lost == PERHAPS_OPEN or (lost == SILENT and mem.sight.by == ROUGHLY):
+        cause = NO_RESPONSE
+    elif mem.limits.stop_on_fault:
+        if mem.fault.flagged:
+            cause = SENSOR_FAULT
+        elif mem.fault.part != UNDECIDED:
+            cause = mem.fault.part - SUPPLY_SENSOR + SUPPLY_SENSOR_FAULT
+        elif mem.fault.wanted == 0:  # the tests have had their say
+            cause = UNDECIDED_FAULT
+    elif mem.detection.detector == PAPER:
+        short = is_short_by_beta(mem, current_q15)
+        cause = SHORT_CIRCUIT if short else 0
+    elif mem.fault.flagged and mem.fault.current_q15 >= mem.limits.over_current_q15:
+        cause = OVER_CURRENT
+    if cause == 0 and magnitude(mem.fault.estimate_q23) >> 8 > mem.limits.max_correction_q15:
+        cause = CORRECTION_LIMIT * mem.detection.accommodate
     return cause
 
 
 @viper
 def check_fault(mem: "BoardMemory", current_q15: int) -> int:
-    """Not all that looks like a sensor fault may be accommodated."""
-    residual_q15 = mem.fault.residual_q15
-    if mem.fault.flagged == 0:
-        mem.response.trusted_q15 = current_q15 - residual_q15
-        return 0
-    if mem.limits.stop_on_fault:
-        return SENSOR_FAULT
-    if (
-        residual_q15 > mem.limits.short_circuit_q15
-        and residual_q15 << 1 > current_q15  # a short at least doubles the current
-        and magnitude(current_q15 - mem.response.trusted_q15)
-        > mem.limits.short_circuit_q15 >> 1  # a stuck reading does not move
-    ):
-        return SHORT_CIRCUIT
-    if magnitude(mem.fault.estimate_q23) >> 8 > mem.limits.max_correction_q15 and mem.detection.accommodate:
-        return CORRECTION_LIMIT
-    return 0
+    cause = 0
+    if mem.evidence.surge_q15 > mem.limits.short_circuit_q15:
+        cause = SHORT_CIRCUIT
+    elif mem.fault.flagged | mem.fault.part:
+        cause = check_verdict(mem, current_q15)
+    else:
+        mem.response.trusted_q15 = current_q15 - mem.fault.residual_q15
+    return cause
 
 
 @viper
@@ -137,11 +140,30 @@ def check_loop(mem: "BoardMemory", current_q15: int, supply_q15: int, unaided: b
     drive_q16 = drive_of(mem.law.duties_q16[0], supply_q15)
     if drive_q16 > mem.limits.max_drive_q16:
         return OUTPUT_LIMIT
-    if mem.stage.phase == STARTING and drive_q16 > mem.limits.max_start_drive_q16:
+    if mem.stage.phase == STARTING and drive_q16 > mem.seek.limit_q16 + (mem.seek.limit_q16 >> 3):
         return NO_CURRENT
     cause = check_fault(mem, current_q15)
+    if cause == 0 and mem.log.ticks & (SLOW_TURNS - 1) == 0 and mem.trial.stage < FALLING:
+        cause = check_load(mem, drive_q16)
     if unaided and cause == 0:
+        cause = check_starved(mem, current_q15, drive_q16)
+    else:
+        mem.response.fed_drive_q16 = COMMAND_MAX_Q16
+    if unaided and (cause | mem.response.collapsed) == 0 and mem.stage.phase == REGULATING:
         return check_response(mem, current_q15, drive_q16)
     mem.response.still_reading_q15 = -65536  # unlike any reading, so the watch starts afresh
     mem.response.last_reading_q15 = current_q15
+    return NO_RESPONSE if mem.response.collapsed >= COLLAPSE_TICKS else cause
+
+
+@viper
+def name_trip(mem: "BoardMemory", cause: int) -> int:
+    """Leaves the diagnosis that a trip bears out. A supply that moved unseen can pass for a failed stack."""
+    if cause == SHORT_CIRCUIT or cause == OUTPUT_LIMIT or cause == OVER_CURRENT:
+        surging = is_surging(mem)
+        if is_supply_in_doubt(mem):
+            mem.fault.part = SUPPLY_SENSOR
+            cause = cause if cause == OVER_CURRENT else SUPPLY_SENSOR_FAULT
+        elif cause == SHORT_CIRCUIT or (cause == OVER_CURRENT and surging):
+            mem.fault.part = STACK
     return cause

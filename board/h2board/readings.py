@@ -1,6 +1,6 @@
 """From ADC counts to the controller's scales."""
 
-from controller.native import viper
+from controller.native import clamp, larger, viper
 from controller.record import Record, word
 from controller.scales import SUPPLY_MAX_Q15
 
@@ -18,22 +18,36 @@ class Sensors(Record):
     current_zero = word(-1 << 29, 1 << 29)
     supply_gain = word(0, 1 << 17)
     supply_zero = word(-1 << 29, 1 << 29)
-    sawtooth_gain = word(0, 1 << 10)  # counts to take off at the top of a tooth, in Q14 / 1023; 0 for none
+    sawtooth_gain = word(0, 1 << 8)  # what the ADC gains on a straight line in each count, in Q14; 0 for none
     stack_gain = word(0, 1 << 17)  # to the supply's scale; 0 without a third sensor
     stack_zero = word(-1 << 29, 1 << 29)
 
 
 class Readings(Record):
     stack_count = word(0, ADC_MAX)  # of the stack's voltage; set before the tick, where that is wired
-    stack_q15 = word(0, SUPPLY_MAX_Q15)
+
+
+@viper
+def straightened(mem: "BoardMemory", count: int, gain: int) -> int:
+    """count * gain. An RP2040's codes are all too narrow, and every 1024th makes up for it; that one is right."""
+    product = count * gain
+    if mem.sensors.sawtooth_gain:
+        tooth = (count + 512) & 1023
+        if tooth != 1023:
+            product -= ((((tooth - 511) * mem.sensors.sawtooth_gain) >> 6) * gain) >> 8
+    return product
 
 
 @viper
 def current_of(mem: "BoardMemory", count: int) -> int:
-    return (count * mem.sensors.current_gain + mem.sensors.current_zero) >> 12
+    return (straightened(mem, count, mem.sensors.current_gain) + mem.sensors.current_zero) >> 12
 
 
 @viper
 def supply_of(mem: "BoardMemory", count: int) -> int:
-    supply_q15 = (count * mem.sensors.supply_gain + mem.sensors.supply_zero) >> 12
-    return supply_q15 if supply_q15 > 0 else 0
+    return larger((straightened(mem, count, mem.sensors.supply_gain) + mem.sensors.supply_zero) >> 12, 0)
+
+
+@viper
+def stack_of(mem: "BoardMemory", count: int) -> int:
+    return clamp((straightened(mem, count, mem.sensors.stack_gain) + mem.sensors.stack_zero) >> 12, 0, SUPPLY_MAX_Q15)

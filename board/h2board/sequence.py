@@ -1,22 +1,27 @@
 """Soft start, and the pause while the supply is low.
 
 A synchronous leg at a low duty shorts a charged stack. So at first the gates are enabled during
-the duty pulse only, which leaves the rest of the period to the diodes. Once current flows, the
-enable pulse widens to the whole period.
+the duty pulse only, which leaves the rest of the period to the diodes. Once seek.py has found where
+current flows, the loop takes over, and the enable pulse widens to the whole period.
 """
 
-from controller.native import magnitude, viper
+from controller.correction import USABLE
+from controller.credit import settle
+from controller.fault import GUARDED, raise_alarm
+from controller.native import larger, magnitude, smaller, viper
 from controller.record import Record, word
-from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
-from controller.update import resume, trust_sensor
-from h2board.causes import ZERO_OFFSET
+from controller.scales import CURRENT_MAX_Q15, PULL_MAX_Q23, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
+from controller.update import resume, trust_sensors
+from h2board.causes import CURRENT_WHILE_OFF, ZERO_OFFSET
+from h2board.response import begin_watching
+from h2board.seek import HITS, QUIET_BEATS, begin_seek, found_drive, pulse
 from h2board.stage import PAUSED, REGULATING, STARTING, WIDENING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
-WHOLE_PERIOD_Q16 = 65536
+NO_CEILING_Q23 = 1 << 23
 
 
 class Starting(Record):
@@ -32,58 +37,156 @@ class Starting(Record):
 class Sequence(Record):
     rested = word(0)
     zero_reading_q23 = word(-1 << 23, 1 << 23)  # the mean reading while the gates are off
+    noise_q23 = word(0, 1 << 24)  # and its mean distance from that
+    quiet = word(0)  # ticks with the gates off and a supply there
+    seeking = word(0, 1)
     enable_q16 = word(0, WHOLE_PERIOD_Q16)
+    ceiling_q23 = word(0, 1 << 23)  # of the setpoint: a start comes up to it gently
 
 
 def arm(mem: "BoardMemory") -> None:
     """From idle. The sensor is trusted anew, because it must pass the zero check."""
-    trust_sensor(mem)
-    mem.sequence.rested = 0
+    trust_sensors(mem)
+    mem.findings.first_answer_q12 = 0
+    mem.sequence.rested = mem.sequence.quiet = 0
     mem.stage.phase = PAUSED
+
+
+@viper
+def note_zero(mem: "BoardMemory", current_q15: int) -> None:
+    mem.sequence.zero_reading_q23 += ((current_q15 << 8) - mem.sequence.zero_reading_q23) >> 3
+
+
+@viper
+def take_zero_at_rest(mem: "BoardMemory") -> None:
+    """A zero test for nothing. Without self-tests, only an offset that is a fault is taken off."""
+    zero_q15 = mem.sequence.zero_reading_q23 >> 8
+    faulty = magnitude(zero_q15) > mem.detection.min_fault_q15 and mem.detection.detector >= GUARDED
+    if (mem.correction.lost | mem.correction.unsure | mem.stage.survey) == 0 and (faulty or mem.detection.self_test):
+        mem.correction.offset_q15 = zero_q15
+        if faulty:
+            raise_alarm(mem)
+
+
+@viper
+def start_aim(mem: "BoardMemory") -> int:
+    return smaller((mem.stage.target_q15 + 1) >> 1, mem.starting.current_q15 << 1)
+
+
+@viper
+def begin_start(mem: "BoardMemory", supply_q15: int, duty_q16: int) -> None:
+    take_zero_at_rest(mem)
+    resume(mem, 0, supply_q15, duty_q16)
+    if mem.correction.lost == USABLE:  # two readings are 1.4 times as far apart as one is from their mean
+        mem.flicker.usual_q23 = smaller((mem.sequence.noise_q23 * 5) >> 2, mem.detection.min_fault_q15 << 4)
+    if mem.correction.lost == USABLE:
+        mem.observer.lacking_q23 = -PULL_MAX_Q23  # the diodes lift it to where conduction begins, which is here
+    mem.observer.opens_q16[0] = WHOLE_PERIOD_Q16 - duty_q16
+    mem.observer.opens_q16[1] = WHOLE_PERIOD_Q16 - duty_q16
+    mem.law.reference_q15 = start_aim(mem)  # at once: the law would answer a ramp with a kick
+    mem.law.reference_q27 = mem.law.reference_q15 << 12
+    mem.sequence.seeking = 0
+    mem.sequence.enable_q16 = 0
+    mem.stage.phase = STARTING
+
+
+@viper
+def is_stray_current(mem: "BoardMemory") -> bool:
+    """With the gates off. A switch that has failed reads the same as an offset that has come since the last run."""
+    return (
+        mem.sequence.quiet > mem.starting.rest_ticks + 1
+        and (mem.correction.lost | mem.correction.unsure) == 0
+        and (mem.sequence.zero_reading_q23 >> 8) - mem.correction.offset_q15 > mem.starting.current_q15
+    )
+
+
+@viper
+def has_offset(mem: "BoardMemory") -> bool:
+    return magnitude(mem.sequence.zero_reading_q23) >> 8 > mem.starting.zero_tolerance_q15
 
 
 @viper
 def await_start(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     """Returns a cause, or 0."""
     cause = 0
-    mem.sequence.zero_reading_q23 += ((current_q15 << 8) - mem.sequence.zero_reading_q23) >> 3
-    if supply_q15 < mem.starting.resume_supply_q15 or mem.stage.target_q15 == 0:
+    note_zero(mem, current_q15)
+    distance_q23 = magnitude((current_q15 << 8) - mem.sequence.zero_reading_q23)
+    mem.sequence.noise_q23 += (distance_q23 - mem.sequence.noise_q23) >> 4
+    mem.sequence.quiet = smaller(mem.sequence.quiet + 1, mem.starting.rest_ticks + 2)
+    if is_stray_current(mem):
+        cause = CURRENT_WHILE_OFF
+    elif supply_q15 < mem.starting.resume_supply_q15 or mem.stage.target_q15 == 0:
         mem.sequence.rested = 0
     elif mem.sequence.rested < mem.starting.rest_ticks:
         mem.sequence.rested += 1
     # A fault that is already known, and corrected, does not prevent a restart after a cloud.
-    elif mem.fault.flagged == 0 and magnitude(mem.sequence.zero_reading_q23) >> 8 > mem.starting.zero_tolerance_q15:
+    elif (mem.fault.flagged | mem.correction.lost) == 0 and has_offset(mem):
         cause = ZERO_OFFSET
     else:
-        resume(mem, 0, supply_q15, 0)
-        mem.sequence.rested = 0
-        mem.sequence.enable_q16 = 0
-        mem.response.collapsed = 0
-        mem.stage.phase = STARTING
+        begin_seek(mem)
+        mem.seek.hits = HITS if mem.correction.lost else 0  # the virtual sensor needs no search
+    return cause
+
+
+@viper
+def seek_current(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
+    """Returns a cause, or 0."""
+    cause = 0
+    mem.law.duties_q16[0] = 0
+    if mem.seek.hits < HITS:
+        cause = pulse(mem, current_q15, supply_q15)
+    elif mem.seek.count == QUIET_BEATS << mem.detection.beat_shift:
+        drive_q16 = found_drive(mem)
+        begin_start(mem, supply_q15, smaller((drive_q16 << 15) // larger(supply_q15, 1), mem.tuning.duty_max_q16))
+        begin_watching(mem)
+    elif mem.seek.count >> mem.detection.beat_shift >= 4:
+        note_zero(mem, current_q15)
+    mem.seek.count += 1
     return cause
 
 
 @viper
 def soft_start(mem: "BoardMemory", current_q15: int) -> None:
-    most_q15 = mem.starting.current_q15 << 1
-    if mem.law.setpoint_q15 > most_q15:
-        mem.law.setpoint_q15 = most_q15
+    """Widening takes the diodes' drop out of the circuit, so it slows down while the current is ahead."""
+    settle(mem)
+    aim_q15 = start_aim(mem)
+    mem.sequence.ceiling_q23 = aim_q15 << 8
+    if mem.detection.detector >= GUARDED and mem.stage.survey == 0:
+        current_q15 = mem.fault.current_q15
+    elif mem.fault.flagged:
+        current_q15 -= mem.fault.residual_q15
     if mem.stage.phase == STARTING:
-        if current_q15 - mem.fault.flagged * mem.fault.residual_q15 >= mem.starting.current_q15:
+        if current_q15 >= aim_q15 >> 1:
             mem.stage.phase = WIDENING
     else:
-        mem.sequence.enable_q16 += mem.starting.widen_step_q16
+        mem.sequence.enable_q16 += (
+            mem.starting.widen_step_q16 >> (3 if current_q15 > aim_q15 + (aim_q15 >> 1) else 0)
+        ) + 1
         if mem.sequence.enable_q16 >= WHOLE_PERIOD_Q16:
             mem.sequence.enable_q16 = WHOLE_PERIOD_Q16
             mem.stage.phase = REGULATING
 
 
 @viper
+def lift_ceiling(mem: "BoardMemory") -> None:
+    """Over 16 ms or so, which a loop with a small alpha follows without overshoot; and then for good."""
+    gap_q23 = (mem.stage.target_q15 << 8) - mem.sequence.ceiling_q23
+    if gap_q23 < mem.stage.target_q15 << 2:
+        mem.sequence.ceiling_q23 = NO_CEILING_Q23
+    else:
+        mem.sequence.ceiling_q23 += (gap_q23 >> (mem.slow.quick_shift + 2)) + 1
+
+
+@viper
 def follow_sequence(mem: "BoardMemory", current_q15: int, supply_q15: int) -> None:
     """While the gates are enabled."""
-    target_q15 = mem.stage.target_q15
-    mem.law.setpoint_q15 = target_q15
-    if supply_q15 < mem.starting.pause_supply_q15 or (target_q15 | mem.law.reference_q15) == 0:
+    if supply_q15 < mem.starting.pause_supply_q15 or (mem.stage.target_q15 | mem.law.reference_q15) == 0:
         mem.stage.phase = PAUSED
-    elif mem.stage.phase != REGULATING:
+        mem.sequence.rested = 0
+        mem.sequence.quiet = 0
+    elif mem.stage.phase == REGULATING:
+        if mem.sequence.ceiling_q23 != NO_CEILING_Q23:
+            lift_ceiling(mem)
+    elif mem.sequence.seeking == 0:
         soft_start(mem, current_q15)
+    mem.law.setpoint_q15 = smaller(mem.stage.target_q15, mem.sequence.ceiling_q23 >> 8)

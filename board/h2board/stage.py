@@ -18,7 +18,6 @@ REGULATING = 4
 class Stage(Record):
     phase = word(OFF, REGULATING)
     cause = word(0, 255)  # of the latched trip, or 0; see causes.py
-    notes = word(0, 24)  # for the record: see log.py
     survey = word(0, 1)  # this run is for commissioning; a stop ends that
     target_q15 = word(0, CURRENT_MAX_Q15)  # the user's setpoint: stored with the settings, and a host may change it
 

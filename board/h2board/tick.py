@@ -1,13 +1,17 @@
 """The tick: ADC counts in, PWM counts out. The same one serves simulation, HIL and the bench."""
 
-from controller.native import viper
-from controller.update import rest, step
+from controller.native import larger, viper
+from controller.scales import WHOLE_PERIOD_Q16
+from controller.update import rest
 from h2board.log import open_record, write_record
-from h2board.protection import check_loop, check_readings, is_unaided, note_collapse
+from h2board.protection import check_loop, check_readings, name_trip
 from h2board.pwm import modulate
-from h2board.readings import current_of, supply_of
-from h2board.sequence import await_start, follow_sequence
+from h2board.readings import current_of, stack_of, supply_of
+from h2board.response import is_unaided, note_collapse
+from h2board.selftest import step_with_tests
+from h2board.sequence import await_start, follow_sequence, seek_current
 from h2board.stage import OFF, PAUSED, STARTING, trip
+from h2board.trial import IDLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +25,7 @@ def regulate(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     if unaided:
         note_collapse(mem, current_q15)
     if mem.response.collapsed == 0:
-        step(mem, current_q15, supply_q15)
+        step_with_tests(mem, current_q15, supply_q15)
     return check_loop(mem, current_q15, supply_q15, unaided)
 
 
@@ -34,7 +38,11 @@ def supervise(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
             cause = await_start(mem, current_q15, supply_q15)
         else:
             follow_sequence(mem, current_q15, supply_q15)
-            if mem.stage.phase != PAUSED:
+            if mem.stage.phase == PAUSED:
+                mem.sequence.seeking = 0
+            elif mem.sequence.seeking:
+                cause = seek_current(mem, current_q15, supply_q15)
+            else:
                 cause = regulate(mem, current_q15, supply_q15)
     return cause
 
@@ -45,16 +53,25 @@ def tick(mem: "BoardMemory", current_count: int, supply_count: int) -> int:
     record = open_record(mem)
     current_q15 = current_of(mem, current_count)
     supply_q15 = supply_of(mem, supply_count)
+    if mem.sensors.stack_gain:
+        mem.third.stack_q15 = stack_of(mem, mem.readings.stack_count)
     if mem.stage.phase != OFF:
         cause = supervise(mem, current_q15, supply_q15)
         if cause:
-            trip(mem, cause)
+            trip(mem, name_trip(mem, cause))
     duty_q16 = 0
     outputs = 0
-    if mem.stage.phase >= STARTING:
-        duty_q16 = mem.law.duties_q16[0]
-        outputs = modulate(mem, duty_q16)
-    else:
+    enable_q16 = 0
+    if mem.stage.phase < STARTING or mem.sequence.seeking:
         rest(mem)
+        mem.trial.stage = IDLE
+        mem.jump.age = 0
+    if mem.stage.phase < STARTING or mem.jump.age < 0:  # which is in a zero test
+        mem.law.duties_q16[0] = 0
+    elif mem.law.duties_q16[0] or mem.sequence.seeking == 0:
+        duty_q16 = mem.law.duties_q16[0]
+        enable_q16 = larger(mem.sequence.enable_q16, duty_q16)
+        outputs = modulate(mem, duty_q16)
+    mem.observer.opens_q16[0] = WHOLE_PERIOD_Q16 - enable_q16
     write_record(mem, record, current_q15, supply_q15, duty_q16, outputs)
     return outputs

@@ -31,8 +31,8 @@ def scenario_of(duration_s, steps=((0, 10),), supply=((0, 40),), faults=(), mode
     )
 
 
-def fault(kind, start_s, amount=None, end_s=None):
-    return {"kind": kind, "start_s": start_s, "amount": amount, "end_s": end_s}
+def fault(kind, start_s, amount=None, end_s=None, **more):
+    return {"kind": kind, "start_s": start_s, "amount": amount, "end_s": end_s, **more}
 
 
 class Run:

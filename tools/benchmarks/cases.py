@@ -12,8 +12,8 @@ from typing import Any
 
 from controller.memory import Memory
 from controller.native import Words
+from controller.observer import JOLT_MAX_Q15
 from controller.record import layout_of
-from controller.virtual import JOLT_MAX_Q15
 from h2board.memory import BoardMemory
 from h2board.stage import STARTING
 from h2loop.build.linker import link
@@ -119,7 +119,7 @@ class _Recorder(InProcess):
                 wild = [rng.choice((0, 4095, given, rng.randrange(4096))) for given in (current_count, supply_count)]
                 if rng.randrange(4) == 0:  # as with a converter that answers the supply far more strongly
                     mem = list(mem)
-                    mem[AT.virtual.jolt_q15], mem[AT.model.jolt_gain_q10] = JOLT_MAX_Q15, 16383
+                    mem[AT.observer.jolt_q15] = JOLT_MAX_Q15
                 self._ticks.offer(mem, *wild)
                 self._offer_step(mem, *wild)
         return super().sample(current_count, supply_count, setpoint_q15, *stack_count)

@@ -10,8 +10,8 @@ from controller.calibration import RANGE_TOLERANCE
 from controller.fault import LEARNED
 from controller.memory import Memory
 from controller.record import declared_in, layout_of
+from controller.scales import SLOW_TURNS
 from controller.settings import DETECTORS
-from controller.slow import SLOW_TURNS
 from h2board.causes import HOST_GONE
 from h2board.gates import FAULT_HIGH
 from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_slots, image_words, is_sound

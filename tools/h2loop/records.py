@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.fault import BLIND, CURRENT_SENSOR, LEARNED, UNCALIBRATED, WATCHING
+from controller.fault import BLIND, CURRENT_SENSOR, GUARDED, UNCALIBRATED, WATCHING
 from controller.readout import as_residual, beta_of
 from h2board.log import SOURCE_LIMITED, TESTING
 from h2board.stage import OFF, PAUSED, REGULATING, STARTING, WIDENING
@@ -73,7 +73,7 @@ def detector_columns(scales: Scales, supply_v: Floats, words: Columns) -> Column
     step_a = scales.step_a
     drive_i_v = words["latched_drive"] * scales.step_v / 2
     beta = beta_of(scales.alpha_te_a, words["latched_current"] * step_a, drive_i_v, supply_v)
-    has_threshold = (beta > 0) | (scales.detector == LEARNED)
+    has_threshold = (beta > 0) | (scales.detector >= GUARDED)
     return {
         "beta": beta,
         "residual_a": as_residual(words["residual"] * step_a, beta),

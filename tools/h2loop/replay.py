@@ -1,82 +1,100 @@
 """Runs a log through the controller's own detector, offline."""
 
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from controller import Controller
-from controller.fault import LEARNED
-from controller.memory import Memory
-from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
+from controller.api import assume_steady
+from controller.correction import SILENT
+from controller.fault import CURRENT_SENSOR, DIAGNOSES, GUARDED, LEARNED, SOUND
+from controller.record import WORD_MAX
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
+from controller.update import resume
+from h2board.log import RECORD_WORDS
+from h2board.memory import BoardMemory
+from h2board.playback import RESTING, RUNNING, UNDER_TEST
+from h2board.sequence import arm
+from h2board.stage import REGULATING
 from h2loop.errors import InputError
 from h2loop.files.scenario import MAX_SAMPLES
 from h2loop.image.loop import Scales
-from h2loop.records import Columns, detector_columns
+from h2loop.records import TESTING_PHASE, Columns, decode_records
 from h2loop.simulation.loop import BLOCK_SAMPLES
 from h2loop.simulation.targets import linked
 from plant_emulator.profile import Floats, Profile
 
-AT = Memory().slots
-READ = {
-    "residual": AT.fault.residual_q15,
-    "margin": AT.fault.margin_q15,
-    "estimate": AT.fault.estimate_q23,
-    "latched_current": AT.beta.latched_current_q15,
-    "latched_drive": AT.beta.latched_drive_q16,
-    "fault_detected": AT.fault.flagged,
-    "watch": AT.fault.watch,
-}
+AT = BoardMemory().slots
+FOUND = ("beta", "residual_a", "threshold_a", "fault_estimate_a", "fault_detected", "watch", "diagnosis")
 
 
 class Replay:
-    """The controller's duty is thrown away each sample, and the logged one put in its place."""
+    """`has_tests`: the log holds every sample of the self-tests, so they can be weighed again.
 
-    def __init__(self, controller: Controller, scales: Scales) -> None:
-        self._controller, self._scales = controller, scales
-        self._mem: list[int] = []
-        self._was_off = False
+    `alone`: the virtual sensor never follows the reading, as when that is lost.
+    """
+
+    def __init__(self, mem: BoardMemory, has_tests: bool = False, alone: bool = False) -> None:
+        self._start, self._scales = BoardMemory(mem), Scales.of(mem)
+        self._start.detection.self_test = int(has_tests and mem.detection.detector >= GUARDED)
+        self._alone = alone
+        self._words: list[int] = []
+
+    def _begin(self, doing: int, reading_q15: int, supply_q15: int, duty_q16: int) -> None:
+        mem = self._start
+        arm(mem)
+        if self._alone:
+            mem.correction.lost, mem.detection.recovery_samples = SILENT, WORD_MAX
+        if doing != RESTING:  # the log begins in mid-run
+            resume(mem, max(reading_q15, 0), supply_q15, duty_q16)
+            assume_steady(mem)
+            mem.stage.phase, mem.sequence.enable_q16 = REGULATING, WHOLE_PERIOD_Q16
+        self._words = list(mem)
+
+    def _doing(self, log: Columns, reference_a: Floats) -> Floats:
+        """A zero test that cannot be weighed is a rest like any other."""
+        testing, off = log.get("phase", reference_a * 0) == TESTING_PHASE, log["duty"] == 0
+        resting = reference_a == 0 if "reference_a" in log else off & (reference_a == 0)  # the search of a start too
+        if self._start.detection.self_test:
+            return np.where(testing, UNDER_TEST, np.where(resting, RESTING, RUNNING))
+        return np.where(resting | (off & testing), RESTING, RUNNING)
 
     def add(self, log: Columns) -> Columns:
-        """`log` has duty, supply_v and measured_a, and perhaps the setpoint, a row for each sample."""
+        """`log` has duty, supply_v and measured_a, and perhaps a setpoint, the phase and stack_v, for each sample."""
+        step_a, step_v, duty = self._scales.step_a, self._scales.step_v, log["duty"]
         reference_a = log.get("reference_a", log.get("setpoint_a"))
-        given = log | {"reference_a": np.zeros(len(log["duty"])) if reference_a is None else reference_a}
-        step_a, step_v = self._scales.step_a, self._scales.step_v
-        if not self._mem:
-            self._controller.reset(float(log["measured_a"][0]), float(log["supply_v"][0]), float(log["duty"][0]))
-            self._mem = list(self._controller.memory)
-            self._mem[AT.tuning.slew_q27] = 1 << 27
-        mem, step, rows = self._mem, linked("controller.update", "step"), []
+        given_a = duty * 0 if reference_a is None else reference_a
         inputs = [
-            np.clip(np.rint(given[name] / size), least, most).astype(int).tolist()
-            for name, size, least, most in (
-                ("measured_a", step_a, -CURRENT_MAX_Q15, CURRENT_MAX_Q15),
-                ("supply_v", step_v, 0, CURRENT_MAX_Q15),
-                ("reference_a", step_a, 0, CURRENT_MAX_Q15),
-                ("duty", 1 / 65536, 0, COMMAND_MAX_Q16),
+            np.clip(np.rint(steps), least, most).astype(int).tolist()
+            for steps, least, most in (
+                (self._doing(log, given_a), RESTING, UNDER_TEST),
+                (given_a / step_a, 0, CURRENT_MAX_Q15),
+                (log["measured_a"] / step_a, -CURRENT_MAX_Q15, CURRENT_MAX_Q15),
+                (log["supply_v"] / step_v, 0, SUPPLY_MAX_Q15),
+                (duty * 65536, 0, COMMAND_MAX_Q16),
+                (log.get("stack_v", duty * 0) / step_v, 0, SUPPLY_MAX_Q15),
             )
         ]
-        for current_q15, supply_q15, reference_q15, duty_q16 in zip(*inputs, strict=True):
-            is_off = duty_q16 == 0 and reference_q15 == 0
-            if is_off:
-                linked("controller.update", "rest")(mem)
-            else:
-                if self._was_off:
-                    linked("controller.update", "resume")(mem, 0, supply_q15, 0)
-                if reference_a is None:  # the virtual sensor knows where the current is; beta can only assume
-                    reference_q15 = (
-                        max(mem[AT.virtual.current_q23] >> 8, 0) if mem[AT.detection.detector] == LEARNED else 1
-                    )
-                mem[AT.law.setpoint_q15], mem[AT.law.saturated] = reference_q15, 0
-                step(mem, current_q15, supply_q15)
-                mem[AT.law.duties_q16[0]] = duty_q16
-            self._was_off = is_off
-            rows.append([mem[slot] for slot in READ.values()])
-        words: Columns = dict(zip(READ, np.array(rows).T, strict=True))
-        words["estimate"] = words["estimate"] / 256
-        flags = {name: words[name] for name in ("fault_detected", "watch")}
-        return log | detector_columns(self._scales, log["supply_v"], words) | flags
+        if not self._words:
+            doing, _, reading_q15, supply_q15, duty_q16, self._start.third.stack_q15 = (row[0] for row in inputs)
+            self._begin(doing, reading_q15, supply_q15, duty_q16)
+        mem, play, records = self._words, linked("h2board.playback", "play"), array("i")
+        is_learned = self._scales.detector == LEARNED
+        for doing, reference_q15, reading_q15, supply_q15, duty_q16, mem[AT.third.stack_q15] in zip(
+            *inputs, strict=True
+        ):
+            if reference_a is None:  # the virtual sensor knows where the current is; beta can only assume
+                reference_q15 = max(mem[AT.observer.current_q23] >> 8, 0) if is_learned else CURRENT_MAX_Q15 >> 1
+            at = play(mem, doing, reference_q15, reading_q15, supply_q15, duty_q16)
+            records.extend(mem[at : at + RECORD_WORDS])
+        found = decode_records(records.tobytes(), self._scales)
+        return {name: values for name, values in log.items() if name != "phase"} | {name: found[name] for name in FOUND}
+
+
+def is_coarse(log: Columns, scales: Scales) -> bool:
+    return float(np.median(np.diff(log["time_s"]))) > 1.5 * scales.period_s
 
 
 def check_log(log: Columns, lines: Floats, scales: Scales, path: Path) -> list[str]:
@@ -93,7 +111,8 @@ def check_log(log: Columns, lines: Floats, scales: Scales, path: Path) -> list[s
     if not scales.period_s <= log["time_s"][-1] <= MAX_SAMPLES * scales.period_s:
         raise InputError(f"{path}: must span {scales.period_s:g} to {MAX_SAMPLES * scales.period_s:g} s")
     doubts = []
-    if (step_s := float(np.median(np.diff(log["time_s"])))) > 1.5 * scales.period_s:
+    if is_coarse(log, scales):
+        step_s = float(np.median(np.diff(log["time_s"])))
         doubts.append(f"{path} has a row every {step_s:g} s, not every sample: its transients may raise false alarms")
     if scales.detector != LEARNED and not {"setpoint_a", "reference_a"} & set(log):
         doubts.append(f"{path} has no setpoint, so it is taken as constant: a change will look like a fault")
@@ -108,7 +127,7 @@ def resampled(log: Columns, period_s: float) -> Iterator[Columns]:
         times_s = np.arange(first, min(first + BLOCK_SAMPLES, samples)) * period_s
         yield {"time_s": times_s} | {
             name: profile.linear(times_s)
-            if name in ("measured_a", "supply_v")
+            if name in ("measured_a", "supply_v", "stack_v")
             else profile.held(times_s + period_s / 2)
             for name, profile in profiles.items()
         }
@@ -116,23 +135,27 @@ def resampled(log: Columns, period_s: float) -> Iterator[Columns]:
 
 @dataclass
 class Alarm:
+    diagnosis: str
     start_s: float
     end_s: float
     peak_a: float = 0.0
 
 
 class Alarms:
+    """Each stretch with one diagnosis."""
+
     def __init__(self) -> None:
         self.found: list[Alarm] = []
-        self._flagged = 0
+        self._last = SOUND
 
     def add(self, block: Columns) -> None:
-        flagged = block["fault_detected"]
-        rising = np.diff(flagged, prepend=self._flagged) > 0
-        self._flagged = flagged[-1]
-        for at in np.flatnonzero(flagged):
+        diagnosis = block["diagnosis"].astype(int)
+        changed = np.diff(diagnosis, prepend=self._last) != 0
+        self._last = diagnosis[-1]
+        for at in np.flatnonzero(diagnosis):
             time_s = float(block["time_s"][at])
-            if rising[at]:
-                self.found.append(Alarm(time_s, time_s))
+            if changed[at]:
+                self.found.append(Alarm(DIAGNOSES[diagnosis[at]], time_s, time_s))
             alarm = self.found[-1]
-            alarm.end_s, alarm.peak_a = time_s, max(alarm.peak_a, float(block["fault_estimate_a"][at]), key=abs)
+            size_a = block["fault_estimate_a" if diagnosis[at] == CURRENT_SENSOR else "residual_a"][at]
+            alarm.end_s, alarm.peak_a = time_s, max(alarm.peak_a, float(size_a), key=abs)

@@ -27,7 +27,7 @@ ARCHITECTURES = {
 
 
 def flavour_for(architecture: str | None) -> Flavour:
-    special: dict[str | None, Flavour] = {None: "plain", "x64": "viper64", "xtensawin": "xtensa"}
+    special: dict[str | None, Flavour] = {None: "bytecode", "x64": "viper64", "xtensawin": "xtensa"}
     return special.get(architecture, "viper32")
 
 

@@ -9,7 +9,8 @@ import ast
 import copy
 import importlib.util
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -20,7 +21,7 @@ from h2loop.build.inline import BuildError, Inliner, body_of
 from h2loop.build.limits import rebase_far_stores, share_locals
 from h2loop.build.tidy import add_far_pointer, merge_copies, shorten_tests
 
-Flavour = Literal["viper32", "xtensa", "viper64", "plain"]
+Flavour = Literal["viper32", "xtensa", "viper64", "plain", "bytecode"]
 
 PACKAGES = ("controller", "h2board")
 DECLARATIONS = ("controller.record", "controller.memory", "h2board.memory")  # folded away
@@ -164,8 +165,13 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
     return function
 
 
-def link(modules: Sequence[str], exports: Iterable[str], flavour: Flavour) -> str:
-    """`plain` is ordinary Python, for CPython and for ports without a native code emitter."""
+def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> str:
+    """`plain` is ordinary Python. `bytecode` is that without inlining, since MicroPython's jumps do not reach far."""
+    return _link(tuple(modules), tuple(exports), flavour)
+
+
+@cache
+def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) -> str:
     fold, seen = _Fold(), set[str]()
     # The controller alone has a memory of its own, with another layout.
     fields = FoldFields(BoardMemory() if any(module.startswith("h2board") for module in modules) else Memory())
@@ -194,10 +200,10 @@ def link(modules: Sequence[str], exports: Iterable[str], flavour: Flavour) -> st
         if name in kept:
             continue
         statement = copy.deepcopy(definitions[name])
-        if isinstance(statement, ast.FunctionDef) and name in inlined:
+        if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "bytecode":
             statement.body = Inliner(inlined).flatten(body_of(statement))
             merge_copies(fold.visit(statement))
-        if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "plain":
+        if isinstance(statement, ast.FunctionDef) and name in inlined and flavour not in ("plain", "bytecode"):
             kept[name] = _as_viper(statement, flavour)
         else:
             kept[name] = _Undress().visit(statement)

@@ -61,6 +61,8 @@ def _bench(plant: dict[str, Any], sensors: int) -> Bench:
     changes = {"plant": plant if plant["model"] == "paper" else REAL_CELLS | plant}
     for table, keys in (changes | THIRD_SENSOR if sensors == 3 else changes).items():
         content[table] |= keys
+    if plant.get("converter") == "buck":
+        content["board"] = {key: pin for key, pin in content["board"].items() if not key.startswith("s_")}
     return Bench.model_validate(content)
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from controller import Controller
-from controller.fault import WATCHING
+from controller.fault import DIAGNOSES, WATCHING
 from controller.settings import DETECTORS
+from h2board.memory import BoardMemory
 from h2loop.commands.flags import advising_flags
 from h2loop.commands.inputs import calibration_for
 from h2loop.console import aligned, progress, say, warn
@@ -21,15 +21,20 @@ from h2loop.files.scenario import find_file
 from h2loop.files.sections import Loop
 from h2loop.files.series import Dialect, read_timed, timed_blocks
 from h2loop.files.table import Column, Table
-from h2loop.image.loop import Scales, build_memory, controller_settings
-from h2loop.records import WATCHES, Columns
-from h2loop.replay import Alarms, Replay, check_log, resampled
+from h2loop.image.loop import Scales, build_memory
+from h2loop.records import PHASES, TESTING_PHASE, WATCHES, Columns
+from h2loop.replay import Alarms, Replay, check_log, is_coarse, resampled
 from h2loop.report.envelope import Envelope
 from h2loop.report.plot import PLOTTED, save_plot
 from h2loop.report.trace import TraceWriter
 from plant_emulator.profile import Floats
 
 MOST_ALARMS = 10
+WORDED = {
+    "detector": ("watch", WATCHES),
+    "phase": ("phase", PHASES),
+    "diagnosis": ("diagnosis", dict(enumerate(DIAGNOSES))),
+}
 
 
 def _open(args: Namespace, exact: list[str], all_needed: bool) -> tuple[Table, Dialect, dict[str, Column]]:
@@ -43,15 +48,23 @@ def _in_si(columns: dict[str, Column], times_s: Floats, values: Floats) -> Colum
     return {"time_s": times_s} | {name: row * c.factor for (name, c), row in zip(columns.items(), values, strict=True)}
 
 
+def _worded(table: Table, columns: dict[str, Column]) -> dict[str, int]:
+    """Keeps the columns of words that are a trace's own, under their names in a block. Returns each word's code."""
+    codes: dict[str, int] = {}
+    for heading, (name, words) in WORDED.items():
+        if (column := columns.pop(heading, None)) and set(table.sample(column.index)) <= set(words.values()):
+            columns[name] = column
+            codes |= {word: code for code, word in words.items()}
+    return codes
+
+
 def plot_command(args: Namespace) -> None:
     out, envelope = args.out or args.log.with_suffix(".png"), Envelope()
     if out.suffix.lower() != ".png" or out == args.log:
         raise InputError(f"{out}: give a name that ends in .png")
     with advising_flags():
         table, dialect, columns = _open(args, [*PLOTTED[1:], "detector"], False)
-        words = {word: code for code, word in WATCHES.items()}
-        if (watch := columns.pop("detector", None)) and set(table.sample(watch.index)) <= set(words):
-            columns["watch"] = watch
+        words = _worded(table, columns)
         for _, times_s, values in timed_blocks(table, list(columns.values()), dialect, words):
             envelope.add(_in_si(columns, times_s, values))
     with staged(out.parent, out.name) as scratch:
@@ -60,7 +73,7 @@ def plot_command(args: Namespace) -> None:
     report(saved=[out])
 
 
-def _detector(args: Namespace) -> tuple[Controller, Scales]:
+def _detector(args: Namespace) -> BoardMemory:
     path = find_file(str(args.config)) if args.config else Path("the default settings")
     loop: Loop = read_loop(path) if args.config else Loop()
     calibration = calibration_for(loop, path, args.calibration)
@@ -71,19 +84,23 @@ def _detector(args: Namespace) -> tuple[Controller, Scales]:
     if args.threshold:
         loop = loop.with_controller(min_fault_a=args.threshold)
         calibration = calibration and calibration.model_copy(update={"threshold_a": args.threshold})
-    scales = Scales.of(build_memory(loop, calibration, path))
-    return Controller(controller_settings(loop), calibration.model_dump() if calibration else None), scales
+    return build_memory(loop, calibration, path)
 
 
 def replay_command(args: Namespace) -> None:
-    controller, scales = _detector(args)
+    mem = _detector(args)
+    scales = Scales.of(mem)
     with advising_flags():
-        table, dialect, columns = _open(args, ["measured_a", "setpoint_a", "reference_a"], True)
-        lines, times_s, values = read_timed(table, list(columns.values()), dialect)
+        table, dialect, columns = _open(args, ["measured_a", "setpoint_a", "reference_a", "stack_v", "phase"], True)
+        words = _worded(table, columns)
+        lines, times_s, values = read_timed(table, list(columns.values()), dialect, words)
     log = _in_si(columns, times_s, values)
     for doubt in check_log(log, lines, scales, args.log):
         warn(doubt)
-    replay, alarms, envelope, watching_s = Replay(controller, scales), Alarms(), Envelope(), 0.0
+    if "stack_v" not in log:
+        mem.inductor.leak_q14 = 0
+    has_tests = TESTING_PHASE in log.get("phase", ()) and not is_coarse(log, scales)
+    replay, alarms, envelope, watching_s = Replay(mem, has_tests), Alarms(), Envelope(), 0.0
     with staged(args.out, "replay.csv", "replay.png") as scratch, progress("Replay", times_s[-1]) as advance:
         with (scratch / "replay.csv").open("w", encoding="utf-8", newline="") as file:
             trace = TraceWriter(file)
@@ -97,7 +114,10 @@ def replay_command(args: Namespace) -> None:
         save_plot(envelope, f"{args.log.name}, replayed\nDetector: {detector}", scratch / "replay.png")
     rows = [("Detector", f"{detector}, watching for {watching_s:.1f} of {times_s[-1]:.1f} s")]
     rows.append(("Alarms", str(len(alarms.found))))
-    rows += [("", f"{a.start_s:.3f} to {a.end_s:.3f} s, up to {a.peak_a:+.2f} A") for a in alarms.found[:MOST_ALARMS]]
+    rows += [
+        ("", f"{a.start_s:.3f} to {a.end_s:.3f} s, {a.diagnosis}, up to {a.peak_a:+.2f} A")
+        for a in alarms.found[:MOST_ALARMS]
+    ]
     say(aligned([*rows, ("Saved", f"{args.out / 'replay.csv'}, {args.out / 'replay.png'}")]))
     report(detector=DETECTORS[scales.detector], threshold_a=scales.min_fault_a, watching_s=watching_s)
     report(duration_s=times_s[-1], alarms=[asdict(alarm) for alarm in alarms.found])

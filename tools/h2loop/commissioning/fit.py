@@ -5,27 +5,34 @@ linear least squares, inside a search for the time constants.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares, nnls
+from scipy.linalg import solve_banded
+from scipy.optimize import least_squares, lsq_linear, nnls
 from scipy.signal import lfilter
+from scipy.stats import theilslopes
 
-from controller.slow import SLOW_TURNS
+from controller.scales import SLOW_TURNS
 from controller.virtual import FAST_LAG_COUNT, LAG_COUNT, SEGMENT_COUNT
+from h2board.probe import END_BEATS, LEAD_BEATS
 from plant_emulator.profile import Floats
 
 SMOOTHING_S = 0.006  # of both sides of the equation: noise in the regressors would bias the fit
 FIRST_GUESS_S = (0.01, 0.1, 1.0, 8.0)
 LONGEST_S = 60.0
+WANDER_S = 0.3
+PROBE_WEIGHT = 0.05  # about the noise of a smoothed row over that of a plain one
+OPPOSING = LAG_COUNT + 1  # the double layer, and the lags
 STIFFNESS = 1e-4  # holds the weights that the data say nothing about
 
 
 @dataclass(frozen=True)
 class Fit:
     entries: dict[str, Any]  # of a calibration
-    error: float
+    errors: Floats  # of each row
 
 
 def _low_pass(values: Floats, tau_s: float, period_s: float) -> Floats:
@@ -54,7 +61,7 @@ def _opposing_lags(columns: Floats, wanted: Floats) -> Floats:
     The lags come last, so the triangular factor holds their problem apart from the free weights'.
     """
     factor = np.asarray(np.linalg.qr(np.column_stack([columns, wanted]), mode="r"))
-    free = columns.shape[1] - LAG_COUNT
+    free = columns.shape[1] - OPPOSING
     lags = -nnls(-factor[free:, free:-1], factor[free:, -1])[0]
     rest = np.linalg.lstsq(factor[:free, :free], factor[:free, -1] - factor[:free, free:-1] @ lags)[0]
     return np.append(rest, lags)
@@ -66,62 +73,149 @@ def knots_for(low_a: float, high_a: float, range_a: float) -> Floats:
     return np.arange(np.floor(low_a / step_a), np.ceil(high_a / step_a) + 1) * step_a
 
 
-def fit_recursion(
-    duty: Floats,
-    supply_v: Floats,
-    current_a: Floats,
-    used: NDArray[np.bool_],
-    knots_a: Floats,
-    period_s: float,
-    delay: int,
-) -> Fit:
-    """The signals run from before the start; `used` picks the samples to fit."""
-    rows = np.flatnonzero(used)[:: max(1, round(SMOOTHING_S / 2 / period_s))]
+def _layer(current_a: Floats, knee_a: float, charge_c: float, period_s: float) -> Floats:
+    """ln of the current that crosses the double layer, plus the knee. Its reciprocal obeys a linear recursion."""
+    keep = np.maximum(1 - period_s / charge_c * (np.maximum(current_a, 0) + knee_a), 0.05)
+    gained = (1 - keep) / (np.maximum(current_a, 0) + knee_a)
+    gained[0] = 1 / knee_a
+    logarithm: Floats = -np.log(solve_banded((1, 0), np.vstack([np.ones(len(keep)), -np.roll(keep, -1)]), gained))
+    return logarithm
 
-    def prepared(columns: Floats) -> Floats:
-        return _low_pass(columns, SMOOTHING_S, period_s)[rows]
 
-    mean_supply_v = (supply_v + _earlier(supply_v)) / 2
-    drive_v = _earlier(duty, 1 + delay) * mean_supply_v
-    usual_supply_v = float(mean_supply_v[rows].mean())
-    last_a = _earlier(current_a)
-    fixed = prepared(
-        np.column_stack([drive_v, _earlier(drive_v), mean_supply_v - usual_supply_v, _hats(last_a, knots_a)])
-    )
-    rises_a = prepared(current_a - last_a)
+@dataclass(frozen=True)
+class Signals:
+    """A run from before its start, with the current's zero taken off."""
+
+    duty: Floats
+    supply_v: Floats
+    current_a: Floats
+    used: NDArray[np.bool_]  # the samples to fit
+    probing: NDArray[np.bool_]
+    period_s: float
+    dead_duty: float  # as far as it is known: a supply that never moved cannot show it
+
+    @property
+    def mean_supply_v(self) -> Floats:
+        return (self.supply_v + _earlier(self.supply_v)) / 2
+
+    @property
+    def usual_supply_v(self) -> float:
+        return float(self.supply_v[self.used].mean())
+
+    def drive_v(self, delay: int) -> Floats:
+        return (_earlier(self.duty, 1 + delay) - self.dead_duty) * self.mean_supply_v
+
+    def rows(self, columns: Floats, wander: float = 0.0) -> Floats:
+        """Smoothed, and with a share of what is slow taken out. The probe's samples come again as they are."""
+        columns = columns.reshape(len(columns), -1) * self.used[:, None]
+        every = max(1, round(SMOOTHING_S / 2 / self.period_s))
+        smooth = _low_pass(columns, SMOOTHING_S, self.period_s)[::every]
+        if wander:
+            smooth = smooth - wander * _low_pass(smooth, WANDER_S, every * self.period_s)
+        quick = np.flatnonzero(self.probing & self.used & np.roll(self.used, 1))
+        return np.vstack([smooth, (columns[quick] - columns[quick - 1]) * PROBE_WEIGHT])
+
+    def with_supply(self, weights: Floats) -> tuple[dict[str, Any], float]:
+        """The entries for the first three weights, and what they leave for the constant term."""
+        supply_weight = float(weights[2] - self.dead_duty * (weights[0] + weights[1]))
+        entries = {"drive_weights_a_per_v": weights[:2].tolist(), "supply_weight_a_per_v": supply_weight}
+        return entries, float(-weights[2] * self.usual_supply_v)
+
+
+def wander_share(run: Signals, errors: Floats) -> float:
+    """How much of the slow error is the stack's own wander, which a fit must not take for its dynamics."""
+    every_s = max(1, round(SMOOTHING_S / 2 / run.period_s)) * run.period_s
+    errors = errors[: round(np.flatnonzero(run.used)[-1] * run.period_s / every_s)]
+    slow, middle = (_low_pass(errors, tau_s, every_s) for tau_s in (2.0, 0.1))
+    return float(np.clip(1 - 0.2 * np.std(middle - _low_pass(middle, 0.2, every_s)) / np.std(slow), 0, 0.99))
+
+
+def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: int, wander: float = 0.0) -> Fit:
+    period_s, drive_v, last_a = run.period_s, run.drive_v(delay), _earlier(run.current_a)
+    given = [drive_v, _earlier(drive_v), run.mean_supply_v - run.usual_supply_v, _hats(last_a, knots_a)]
+    fixed, rises_a = run.rows(np.column_stack(given), wander), run.rows(run.current_a - last_a, wander)[:, 0]
 
     # Keep the curve from bending, and the supply and the lags from mattering, without evidence.
-    size = fixed.shape[1] + LAG_COUNT
-    bends = np.diff(np.eye(size)[3:-LAG_COUNT], 2, axis=0)
-    priors = (
-        np.vstack([bends * 30, np.eye(size)[2] * 1000, np.eye(size)[-LAG_COUNT:] * 10]) * STIFFNESS * len(rows) ** 0.5
-    )
+    size = fixed.shape[1] + OPPOSING
+    bends = np.diff(np.eye(size)[3:-OPPOSING], 2, axis=0)
+    priors = np.vstack([bends * 30, np.eye(size)[2] * 1000, np.eye(size)[-LAG_COUNT:] * 10])
+    priors *= STIFFNESS * len(rises_a) ** 0.5 * (1 - wander) ** 0.5
 
     # A quicker lag could not be told from the current itself.
     shortest_s = np.maximum(SMOOTHING_S, 4 * period_s * np.where(np.arange(LAG_COUNT) < FAST_LAG_COUNT, 1, SLOW_TURNS))
-    guess_s = np.maximum(FIRST_GUESS_S, 2 * shortest_s)
+    top_a = knots_a[-1]
+    least = np.append([top_a / 2000, least_charge_c], shortest_s)
+    most = np.append([top_a / 8, least_charge_c * 200], [LONGEST_S] * LAG_COUNT)
+    guess = np.append([top_a / 200, least_charge_c * 3], np.maximum(FIRST_GUESS_S, 2 * shortest_s))
+
+    @lru_cache(32)  # the search moves one at a time
+    def lag_rows(tau_s: float) -> Floats:
+        return run.rows(_low_pass(last_a, tau_s, period_s), wander)
+
+    @lru_cache(8)
+    def layer_rows(knee_a: float, charge_c: float) -> Floats:
+        return run.rows(_layer(last_a, knee_a, charge_c, period_s), wander)
 
     def solve(stretch: Floats) -> tuple[Floats, Floats]:
-        lags = np.column_stack([_low_pass(last_a, tau_s, period_s) for tau_s in guess_s * np.exp(stretch)])
-        columns = np.vstack([np.hstack([fixed, prepared(lags)]), priors])
+        knee_a, charge_c, *taus_s = guess * np.exp(stretch)
+        columns = np.vstack([np.hstack([fixed, layer_rows(knee_a, charge_c), *map(lag_rows, taus_s)]), priors])
         wanted = np.append(rises_a, np.zeros(len(priors)))
         weights = _opposing_lags(columns, wanted)
         return weights, columns @ weights - wanted
 
-    bounds = (np.log(shortest_s / guess_s), np.log(LONGEST_S / guess_s))
-    search = least_squares(
-        lambda stretch: solve(stretch)[1], np.zeros(LAG_COUNT), bounds=bounds, ftol=1e-4, max_nfev=20
-    )
-    weights, _ = solve(search.x)
-    taus_s = guess_s * np.exp(search.x)
+    bounds = (np.log(least / guess), np.log(most / guess))
+    search = least_squares(lambda stretch: solve(stretch)[1], guess * 0, bounds=bounds, ftol=1e-3, max_nfev=15)
+    weights, errors = solve(search.x)
+    knee_a, charge_c, *taus_s = (guess * np.exp(search.x)).tolist()
     order = np.argsort(taus_s)  # the board runs the first lags every sample, and the others less often
-    curve = weights[3:-LAG_COUNT] - weights[2] * usual_supply_v
-    entries = {
+    entries, constant_a = run.with_supply(weights)
+    entries |= {
         "delay_samples": delay,
-        "drive_weights_a_per_v": weights[:2].tolist(),
-        "supply_weight_a_per_v": float(weights[2]),
-        "lag_time_constants_s": taus_s[order].tolist(),
+        "lag_time_constants_s": sorted(taus_s),
         "lag_weights": weights[-LAG_COUNT:][order].tolist(),
-        "curve": np.column_stack([knots_a, curve]).tolist(),
+        "curve": np.column_stack([knots_a, weights[3:-OPPOSING] + constant_a]).tolist(),
+        "double_layer": {"weight_a": float(weights[-OPPOSING]), "knee_a": knee_a, "charge_c": charge_c},
     }
-    return Fit(entries, float(search.cost))
+    return Fit(entries, errors)
+
+
+def fit_model(run: Signals, knots_a: Floats, least_charge_c: float) -> dict[str, Any]:
+    fits = [fit_recursion(run, knots_a, least_charge_c, delay) for delay in (0, 1)]
+    # With no delay the last drive can mimic one, and fit as well; but it would misplace a jump of the supply.
+    now, last = fits[0].entries["drive_weights_a_per_v"]
+    best = min(fits[1:] if now < last / 3 else fits, key=lambda fit: float(fit.errors @ fit.errors))
+    if wander := wander_share(run, best.errors):
+        best = fit_recursion(run, knots_a, least_charge_c, best.entries["delay_samples"], wander)
+    return best.entries
+
+
+def fit_inductor(run: Signals, stack_v: Floats, delay: int) -> dict[str, Any]:
+    """The relation of controller/inductor.py."""
+    across_v, last_a = run.drive_v(delay) - (stack_v + _earlier(stack_v)) / 2, _earlier(run.current_a)
+    given = [across_v, _earlier(across_v), run.mean_supply_v - run.usual_supply_v, -last_a, last_a * 0 + 1]
+    columns, rises_a = run.rows(np.column_stack(given)), run.rows(run.current_a - last_a)[:, 0]
+    prior = np.eye(5)[2] * 1000 * STIFFNESS * len(rises_a) ** 0.5
+    bounds = ([0, 0, -np.inf, -np.inf, -np.inf], np.inf)
+    weights = lsq_linear(np.vstack([columns, prior]), np.append(rises_a, 0), bounds, "bvls").x
+    entries, constant_a = run.with_supply(weights)
+    return entries | {"leak": float(weights[3]), "offset_a": float(weights[4]) + constant_a}
+
+
+def fit_probe(run: Signals, beat_samples: int, currents_a: tuple[float, float]) -> dict[str, Any] | None:
+    """The sound sensors' answer to the gain probe (h2board/probe.py), at those two currents."""
+    period = 4 * beat_samples
+    edges = np.flatnonzero(np.diff(run.probing.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    spans = [slice(first + LEAD_BEATS * beat_samples, first + END_BEATS * beat_samples) for first, _ in edges]
+    spans = [span for span, (_, end) in zip(spans, edges, strict=True) if span.stop <= end]
+    if len(spans) < 3:
+        return None
+    rises = np.diff([run.current_a, run.duty * run.supply_v], prepend=0)
+    wave = np.exp(-2j * np.pi * np.arange(spans[0].stop - spans[0].start) / period)
+    answers = np.array([abs(np.divide(*(rises[:, span] @ wave))) for span in spans])
+    means_a = np.array([run.current_a[span].mean() for span in spans])
+    slope, intercept = (
+        theilslopes(answers, means_a, method="joint")[:2]
+        if np.ptp(means_a) > np.ptp(currents_a) / 3
+        else (0, np.median(answers))
+    )
+    return {"period_samples": period, "answer_a_per_v": [float(intercept + slope * at_a) for at_a in currents_a]}

@@ -12,10 +12,25 @@ FIT_SHARE = 0.75
 BURST_STEPS = 12
 BURST_STEP_S = 0.06
 SUPPLY_POINTS = 60
+PAUSE = -1.0  # a level: the stage rests, so that a restart is learned and checked too
+SHORTEST_PAUSE_S = 0.5
 
 # Share of the current range, and share of the time. Long holds show the slow dynamics.
-FIT_STAIRS = [(0.5, 2), (0, 3), (1, 8), (0.25, 3), (0.75, 3), (0.1, 7), (0.9, 3), (0.4, 2), (0.6, 5), (0.15, 2), (1, 2)]
-CHECK_STAIRS = [(0, 3), (0.8, 3), (0.3, 2), (1, 3), (0.05, 2), (0.55, 2)]
+FIT_STAIRS = [
+    (0.5, 2),
+    (0, 3),
+    (1, 8),
+    (0.25, 3),
+    (0.75, 3),
+    (PAUSE, 1),
+    (0.1, 7),
+    (0.9, 3),
+    (0.4, 2),
+    (0.6, 5),
+    (0.15, 2),
+    (1, 2),
+]
+CHECK_STAIRS = [(0, 3), (0.3, 2), (PAUSE, 1), (0.8, 3), (1, 3), (0.05, 2), (0.55, 2)]
 
 
 @dataclass(frozen=True)
@@ -24,15 +39,20 @@ class Staircase:
     check_from_s: float
     duration_s: float
 
+    @property
+    def pauses(self) -> int:
+        return int(np.count_nonzero(self.setpoint.values == 0))
+
 
 def _stairs(stairs: list[tuple[float, int]], from_s: float, length_s: float) -> list[tuple[float, float]]:
     steps = []
     total = sum(hold for _, hold in stairs)
     for level, hold in stairs:
         hold_s = hold / total * length_s
-        steps.append((from_s, level))
+        if level != PAUSE or hold_s >= SHORTEST_PAUSE_S:
+            steps.append((from_s, level))
         # Each stair ends in quick steps about its level, which show the fast dynamics.
-        count = min(BURST_STEPS, int(hold_s / 3 / BURST_STEP_S))
+        count = 0 if level == PAUSE else min(BURST_STEPS, int(hold_s / 3 / BURST_STEP_S))
         for number in range(count):
             swing = (-1) ** number * 0.05 * (1 + number % 3)
             steps.append((from_s + hold_s - (count - number) * BURST_STEP_S, min(max(level + swing, 0), 1)))
@@ -41,11 +61,11 @@ def _stairs(stairs: list[tuple[float, int]], from_s: float, length_s: float) -> 
 
 
 def staircase(covering: RangeSection, duration_s: float = DURATION_S) -> Staircase:
-    """No step leaves the range."""
+    """No step leaves the range, but for the pauses."""
     fit_s = FIT_SHARE * duration_s
     times_s, levels = np.array(_stairs(FIT_STAIRS, 0, fit_s) + _stairs(CHECK_STAIRS, fit_s, duration_s - fit_s)).T
     currents_a = covering.min_current_a + levels * (covering.max_current_a - covering.min_current_a)
-    return Staircase(Profile(times_s, currents_a), fit_s, duration_s)
+    return Staircase(Profile(times_s, currents_a * (levels != PAUSE)), fit_s, duration_s)
 
 
 def supply_sweep(covering: RangeSection, duration_s: float) -> Profile:

@@ -15,9 +15,27 @@ from h2loop.files.text import read_text
 from h2loop.files.validate import SETTINGS_LIMIT_MB, Section, validate
 
 
+class DoubleLayer(Section):
+    weight_a: float
+    knee_a: float = Field(gt=0)
+    charge_c: float = Field(gt=0)
+
+
+class Probe(Section):
+    period_samples: int = Field(ge=4, le=32)
+    answer_a_per_v: Pair  # at the lowest current, and at the highest
+
+
+class Inductor(Section):
+    drive_weights_a_per_v: Pair
+    supply_weight_a_per_v: float
+    leak: float = Field(gt=0, le=1)
+    offset_a: float
+
+
 class Calibration(Section):
     format: Literal["h2loop calibration"]
-    version: Literal[1]
+    version: Literal[1, 2]
     measured_on: str
     sample_period_s: float = Field(gt=0)
     current_range_a: Pair
@@ -32,6 +50,13 @@ class Calibration(Section):
     lag_time_constants_s: list[float] = Field(min_length=LAG_COUNT, max_length=LAG_COUNT)
     lag_weights: list[float] = Field(min_length=LAG_COUNT, max_length=LAG_COUNT)
     curve: list[Pair] = Field(min_length=2)
+    # Version 2 adds these.
+    adc: Literal["ideal", "rp2040"] = "ideal"  # what the readings were corrected for
+    measured_supply_range_v: Pair | None = None
+    wander_a: float = Field(default=0, ge=0)
+    double_layer: DoubleLayer | None = None
+    probe: Probe | None = None
+    inductor: Inductor | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from controller.fault import DIAGNOSES
 from h2loop.causes import TRIP_NAMES
 from h2loop.errors import InputError
 from h2loop.files.fields import ColumnName, Pairs, check_times
@@ -99,11 +100,14 @@ class ExpectSection(Section):
     max_current_a: float | None = Field(default=None, ge=0)
     min_hydrogen_ratio: float | None = Field(default=None, ge=0)
     trip: str = "none"
+    diagnosis: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.trip not in ("none", *TRIP_NAMES):
             raise ValueError(f'trip = "{self.trip}": must be none or one of {", ".join(TRIP_NAMES)}')
+        if self.diagnosis not in (None, *DIAGNOSES):
+            raise ValueError(f'diagnosis = "{self.diagnosis}": must be one of {", ".join(DIAGNOSES)}')
         return self
 
 

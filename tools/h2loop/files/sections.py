@@ -65,7 +65,9 @@ class LimitsSection(Section):
     zero_tolerance_a: float = Field(default=0.4, gt=0, le=10000)
     start_current_a: float = Field(default=1, gt=0, le=10000)
     max_start_v: float | None = Field(default=None, gt=0, le=2000)
+    min_output_v: float | None = Field(default=None, ge=0, le=2000)
     max_output_v: float | None = Field(default=None, gt=0, le=2000)
+    max_stack_v: float | None = Field(default=None, gt=0, le=2000)
     max_unanswered_v: float = Field(default=1, gt=0, le=2000)
 
     @model_validator(mode="after")

@@ -71,9 +71,13 @@ def _refuse_gaps(path: Path, lines: Floats, times_s: Floats, max_gap_s: float | 
         )
 
 
-def read_timed(table: Table, columns: list[Column], dialect: Dialect) -> tuple[Floats, Floats, Floats]:
+def read_timed(
+    table: Table, columns: list[Column], dialect: Dialect, words: Vocabulary = NO_WORDS
+) -> tuple[Floats, Floats, Floats]:
     """All blocks at once, without gaps."""
-    lines, times_s, values = (np.hstack(part) for part in zip(*timed_blocks(table, columns, dialect), strict=True))
+    lines, times_s, values = (
+        np.hstack(part) for part in zip(*timed_blocks(table, columns, dialect, words), strict=True)
+    )
     _refuse_gaps(table.path, lines, times_s, dialect.max_gap_s)
     return lines, times_s, values
 

@@ -5,20 +5,29 @@ from pathlib import Path
 
 from controller import Settings, SettingsError
 from controller.api import configure
+from controller.fault import GUARDED
+from controller.scales import NO_LIMIT
 from controller.settings import require
 from h2board.image import image_words, pack_image, unpack_image
 from h2board.memory import BoardMemory
-from h2board.protection import NO_LIMIT
 from h2loop.errors import InputError
 from h2loop.files.calibration import Calibration
+from h2loop.files.plant import PlantSection
 from h2loop.files.sections import Loop, SensorsSection
 from plant_emulator.hydrogen import hydrogen_mol_per_coulomb
+from plant_emulator.impedance import PAPER_IMPEDANCE
 from plant_emulator.sensors import ADC_MAX, Channel
 
 RAIL_COUNTS = (16, ADC_MAX - 16)  # an ADC's offset can keep it from ever reading 0 or 4095
+SAWTOOTH_COUNTS = 9.76  # what an RP2040 gains on a straight line in 1024 codes: docs/bench.md
+STACK_V_PER_CELL = 2.6
 REST_S = 0.1
 WIDEN_S = 0.08
 START_V_PER_CELL = 2.4  # any PEM cell conducts well below this
+HIGHEST_OPEN_V = 1.6
+KNEE_V = 0.1  # for each cell, from its open voltage to a current that can be seen
+BLIND_SHARE = 0.12  # of max_setpoint_a
+SHORT_V_PER_CELL = 0.6
 OUTPUT_V_PER_CELL = 4.7  # with room for the drop in the converter, and for a step
 
 
@@ -54,6 +63,10 @@ class Scales:
     hydrogen_mol_per_c: float
     detector: int
     has_stack_sensor: bool
+    corrects_adc: bool
+    start_current_a: float
+    beat_samples: int
+    dead_duty: float  # where the board makes the dead time
 
     @classmethod
     def of(cls, mem: BoardMemory) -> "Scales":
@@ -68,6 +81,10 @@ class Scales:
             mem.units.hydrogen_100pmol_per_c * 1e-10,
             mem.detection.detector,
             mem.sensors.stack_gain != 0,
+            mem.sensors.sawtooth_gain != 0,
+            mem.starting.current_q15 * step_a,
+            1 << mem.detection.beat_shift,
+            mem.pwm.dead_time_ns * 1e-9 * mem.pwm.hz,
         )
 
 
@@ -92,6 +109,27 @@ def _set_sensors(mem: BoardMemory, loop: Loop, settings: Settings, rail_counts: 
     mem.limits.supply_rail_q15 = round(high_v * per_v)
 
 
+def stack_channel(sensors: SensorsSection) -> Channel | None:
+    if sensors.stack_v_per_v is None:
+        return None
+    per_count = sensors.adc_reference_v / (ADC_MAX + 1) * sensors.stack_v_per_v
+    return Channel(per_count, -sensors.stack_zero_v * sensors.stack_v_per_v)
+
+
+def _set_stack_sensor(mem: BoardMemory, loop: Loop, settings: Settings, rail_counts: tuple[int, int]) -> None:
+    if (stack := stack_channel(loop.sensors)) is None:
+        return
+    per_v, high_v = 32768 / settings.supply_range_v, _reading(stack, rail_counts[1])
+    most_v = loop.limits.max_stack_v or STACK_V_PER_CELL * loop.plant.cells
+    if high_v > 2 * settings.supply_range_v:
+        raise SettingsError("sensors.stack_v_per_v: its full scale must be under twice the supply sensor's")
+    why = ", where the sensor reaches the end of the ADC's range; raise sensors.stack_v_per_v"
+    require("limits.max_stack_v", most_v, 0, min(high_v, settings.supply_range_v - 1 / per_v), why)
+    mem.sensors.stack_gain = max(round(stack.per_count * per_v * 4096), 1)
+    mem.sensors.stack_zero = round(stack.zero * per_v * 4096) + 2048
+    mem.limits.over_stack_q15 = round(most_v * per_v)
+
+
 def _set_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
     limits, cells = loop.limits, loop.plant.cells
     per_a, per_v = 32768 / settings.current_range_a, 32768 / settings.supply_range_v
@@ -106,7 +144,6 @@ def _set_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
         (mem.slots.limits.over_voltage_q15, limits.over_voltage_v * per_v),
         (mem.slots.starting.pause_supply_q15, limits.pause_supply_v * per_v),
         (mem.slots.starting.resume_supply_q15, limits.resume_supply_v * per_v),
-        (mem.slots.limits.max_start_drive_q16, (limits.max_start_v or START_V_PER_CELL * cells) * per_v * 2),
         (mem.slots.limits.max_drive_q16, (limits.max_output_v or OUTPUT_V_PER_CELL * cells) * per_v * 2),
         (mem.slots.limits.max_unanswered_drive_q16, limits.max_unanswered_v * per_v * 2),
     ):
@@ -114,7 +151,36 @@ def _set_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
     mem.limits.stop_on_fault = int(settings.on_fault == "stop")
 
 
-def _set_timing(mem: BoardMemory, period_s: float) -> None:
+def _set_load_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
+    """The drives between which a stack begins to conduct: above, the sensor is dead, and below there is a short."""
+    limits, plant = loop.limits, loop.plant
+    per_v, per_ohm = 65536 / settings.supply_range_v, 2 * settings.current_range_a / settings.supply_range_v
+    start_v = most_v = limits.max_start_v or START_V_PER_CELL * plant.cells + plant.diode_v
+    pulse_ohm = plant.lp_h / (settings.sample_period_s * (1 << mem.detection.beat_shift))
+    if limits.max_start_v is None:  # a pulse that a dead sensor does not see stays within BLIND_SHARE of the setpoint
+        blind_v = pulse_ohm * BLIND_SHARE * limits.max_setpoint_a
+        start_v = min(most_v, plant.cells * _open_cell_v(plant) + plant.diode_v + max(blind_v, KNEE_V * plant.cells))
+    mem.limits.max_start_drive_q16 = round(min(start_v * per_v, NO_LIMIT))
+    mem.limits.most_start_drive_q16 = round(min(most_v * per_v, NO_LIMIT))
+    mem.limits.start_drive_gain_q8 = round(min(pulse_ohm * per_ohm * 256, 1 << 15))
+
+    least_v, least_ohm = SHORT_V_PER_CELL * plant.cells, 1.15 * plant.lp_ohm
+    if plant.model == "paper":  # it has no reversible voltage, and only its series resistance is there at once
+        least_v, least_ohm = 0, plant.lp_ohm + (plant.series_ohm or PAPER_IMPEDANCE.series_ohm * plant.cells / 3)
+    if limits.min_output_v is not None:
+        least_v, least_ohm = limits.min_output_v, 0
+    mem.limits.least_drive_q16 = round(min(least_v * per_v, 1 << 16))
+    mem.limits.least_drive_gain_q12 = round(min(least_ohm * per_ohm * 4096, 1 << 15))
+
+
+def _open_cell_v(plant: PlantSection) -> float:
+    """A curve from a file is not read for this, and is taken to start as high as any."""
+    if plant.polarization:
+        return min(cell_v for _, cell_v in plant.polarization)
+    return HIGHEST_OPEN_V if plant.polarization_file else plant.reversible_v
+
+
+def set_start_timing(mem: BoardMemory, period_s: float) -> None:
     period_us = round(period_s * 1e6)
     if abs(period_us - period_s * 1e6) > 1e-3:
         raise SettingsError(f"sample_period_s = {period_s:g}: must be a whole number of microseconds")
@@ -130,12 +196,20 @@ def build_memory(
     mem = BoardMemory()
     try:
         settings = controller_settings(loop)
-        configure(mem, settings, calibration.model_dump() if calibration else None)
+        configure(
+            mem, settings, calibration.model_dump() if calibration else None, loop.sensors.stack_v_per_v is not None
+        )
+        _set_stack_sensor(mem, loop, settings, rail_counts)
         _set_sensors(mem, loop, settings, rail_counts)
         _set_limits(mem, loop, settings)
-        _set_timing(mem, settings.sample_period_s)
+        _set_load_limits(mem, loop, settings)
+        set_start_timing(mem, settings.sample_period_s)
     except SettingsError as error:
         raise InputError(f"{path}: {error}") from None
+    # A calibration holds only for readings that are corrected as its own were.
+    if (calibration.adc if calibration else loop.adc) == "rp2040":
+        mem.sensors.sawtooth_gain = round(SAWTOOTH_COUNTS / 1024 * 16384)
+    mem.detection.self_test = int(settings.self_test and mem.detection.detector >= GUARDED)
     mem.pwm.steps = loop.plant.pwm_steps
     mem.units.current_range_10ua = round(settings.current_range_a * 1e5)
     mem.units.supply_range_uv = round(settings.supply_range_v * 1e6)

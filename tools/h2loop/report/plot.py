@@ -3,13 +3,16 @@
 import warnings
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller.fault import WATCHING
+from controller.fault import DIAGNOSES, WATCHING
+from h2loop.records import TESTING_PHASE
 from h2loop.report.envelope import Envelope
 
 BLUE, ORANGE, RED, INK, SHADE = "#0072b2", "#e69f00", "#d55e00", "#222222", "#ececec"
+TEST_SHADE = "#d9f0e3"
 Line = tuple[str, str, str, str]  # column, label, colour, style
 PANELS: dict[str, list[Line]] = {
     "Current, A": [
@@ -20,10 +23,12 @@ PANELS: dict[str, list[Line]] = {
     ],
     "Residual, A": [("residual_a", "residual", BLUE, "-"), ("threshold_a", "thresholds", RED, "--")],
     "Fault, A": [("fault_a", "injected", ORANGE, "-"), ("fault_estimate_a", "estimate", BLUE, "-")],
+    "Diagnosis": [("diagnosis", "", RED, "-")],
     "Duty": [("duty", "", BLUE, "-")],
     "Supply, V": [("supply_v", "", BLUE, "-")],
+    "Stack, V": [("stack_v", "", BLUE, "-")],
 }
-PLOTTED = ["time_s", "watch", "fault_detected", *(line[0] for lines in PANELS.values() for line in lines)]
+PLOTTED = ["time_s", "watch", "phase", "fault_detected", *(line[0] for lines in PANELS.values() for line in lines)]
 
 
 def _draw(axes: Axes, envelope: Envelope, lines: list[Line], is_first: bool) -> None:
@@ -34,8 +39,14 @@ def _draw(axes: Axes, envelope: Envelope, lines: list[Line], is_first: bool) -> 
             axes.plot(times_s, -envelope.line(name), style, color=colour, linewidth=1)
     across = axes.get_xaxis_transform()
     if "watch" in envelope.names:
-        blind, label = envelope.line("watch") != WATCHING, "transient: detector blind" if is_first else ""
+        blind, label = envelope.line("watch") != WATCHING, "not watching" if is_first else ""
         axes.fill_between(times_s, 0, 1, where=blind.tolist(), transform=across, color=SHADE, zorder=0, label=label)
+    if "phase" in envelope.names and (testing := envelope.line("phase") == TESTING_PHASE).any():
+        where, label = (testing | np.roll(testing, -1)).tolist(), "self-test" if is_first else ""
+        axes.fill_between(times_s, 0, 1, where=where, transform=across, color=TEST_SHADE, zorder=0, label=label)
+    if lines[0][0] == "diagnosis":
+        axes.set_yticks(range(len(DIAGNOSES)), DIAGNOSES, fontsize=8)
+        axes.set_ylim(-0.5, len(DIAGNOSES) - 0.5)
     if "fault_detected" in envelope.names and any(line[0] == "fault_estimate_a" for line in lines):
         flagged = (envelope.line("fault_detected") > 0).tolist()
         axes.fill_between(times_s, 0, 0.04, where=flagged, transform=across, color=RED, linewidth=0, label="alarm")

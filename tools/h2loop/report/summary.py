@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from controller.fault import UNCALIBRATED, WATCHING
+from controller.fault import DIAGNOSES, SOUND, UNCALIBRATED, WATCHING
 from controller.settings import DETECTORS
 from h2board.stage import PAUSED, REGULATING
 from h2loop.causes import name_of
 from h2loop.image.loop import Scales
 from h2loop.records import Columns
-from plant_emulator.plant import STACK_FAULT_OHM
+from h2loop.report.selftests import TestCosts
 from plant_emulator.profile import Floats
 from plant_emulator.sensors import Fault
 
@@ -21,6 +21,9 @@ AFTER_FAULT_S = 2.0
 AFTER_STEP_S = 0.3
 STEP_A = 0.1  # a smaller change of the setpoint is not a step
 ALARM_GRACE_S = 0.1  # an alarm this soon after a fault has ended is still due to it
+VERDICT_GRACE_S = 1.0  # the same for the other parts, which take a self-test to name
+MOST_DIAGNOSES = 100
+WRECKS = ("short", "open")  # these end in a trip, and are not scored as faults
 
 Summary = dict[str, Any]
 
@@ -53,16 +56,16 @@ class _FaultScore:
 
     def add(self, block: Columns) -> None:
         times_s = block["time_s"]
-        flagged = (block["fault_detected"] == 1) & self.fault.active(times_s)
-        if self.detected_s is None and flagged.any():
-            self.detected_s = float(times_s[flagged][0])
-        self.estimate_error.add(
-            (block["fault_estimate_a"] - block["fault_a"])[flagged & (block["phase"] == REGULATING)]
-        )
+        named = (block["diagnosis"] == DIAGNOSES.index(self.fault.part)) & self.fault.active(times_s)
+        if self.detected_s is None and named.any():
+            self.detected_s = float(times_s[named][0])
+        estimated = named & (block["fault_detected"] == 1) & (block["phase"] == REGULATING)
+        self.estimate_error.add((block["fault_estimate_a"] - block["fault_a"])[estimated])
 
     def result(self) -> Summary:
         return {
             "kind": self.fault.kind,
+            "part": self.fault.part,
             "start_s": self.fault.start_s,
             "detection_delay_s": None if self.detected_s is None else max(self.detected_s - self.fault.start_s, 0.0),
             "estimate_error_a": self.estimate_error.mean,
@@ -72,10 +75,13 @@ class _FaultScore:
 class Tally:
     def __init__(self, faults: tuple[Fault, ...], scales: Scales) -> None:
         self._scales, self._faults = scales, faults
-        self._scores = [_FaultScore(fault) for fault in faults if fault.kind not in STACK_FAULT_OHM]
+        self._scores = [_FaultScore(fault) for fault in faults if fault.kind not in WRECKS]
         self._from_s = min((score.fault.start_s + AFTER_FAULT_S for score in self._scores), default=0.0)
         self._error, self._made, self._asked = Average(), Average(), Average()
-        self._false_alarms = self._watching = self._uncalibrated = self._paused = self._flagged = 0
+        self._false_alarms = self._watching = self._uncalibrated = self._paused = 0
+        self._diagnosis = SOUND
+        self._diagnoses: list[Summary] = []
+        self._tests = TestCosts(scales.period_s)
         self._setpoint_a = self._stepped_s = 0.0
         self._highest_a, self._lowest_a = -inf, inf
         self._trip: tuple[int, float | None] = (0, None)
@@ -84,20 +90,28 @@ class Tally:
     def samples(self) -> int:
         return self._made.count
 
+    def _note_diagnosis(self, name: str, time_s: float) -> None:
+        if len(self._diagnoses) < MOST_DIAGNOSES:
+            self._diagnoses.append({"diagnosis": name, "start_s": time_s})
+        grace_s = ALARM_GRACE_S if name == "current_sensor" else VERDICT_GRACE_S
+        causes = [fault for fault in self._faults if fault.part == name or fault.kind in WRECKS]
+        if name not in ("none", "undecided"):
+            self._false_alarms += not any(f.start_s - 1e-9 <= time_s < f.end_s + grace_s for f in causes)
+
     def add(self, block: Columns) -> None:
-        times_s, current_a, flagged = block["time_s"], block["current_a"], block["fault_detected"].astype(int)
+        times_s, current_a, diagnosis = block["time_s"], block["current_a"], block["diagnosis"].astype(int)
+        self._tests.add(block)
         for score in self._scores:
             score.add(block)
-        for time_s in times_s[np.diff(flagged, prepend=self._flagged) > 0]:
-            self._false_alarms += not any(f.start_s - 1e-9 <= time_s < f.end_s + ALARM_GRACE_S for f in self._faults)
-        self._flagged = flagged[-1]
+        for at in np.flatnonzero(np.diff(diagnosis, prepend=self._diagnosis)):
+            self._note_diagnosis(DIAGNOSES[diagnosis[at]], float(times_s[at]))
+        self._diagnosis = diagnosis[-1]
 
-        moved = (abs(np.diff(block["setpoint_a"], prepend=self._setpoint_a)) > STEP_A) | (block["phase"] != REGULATING)
+        moved = (abs(np.diff(block["setpoint_a"], prepend=self._setpoint_a)) > STEP_A) | (block["phase"] < REGULATING)
         stepped_s = np.maximum.accumulate(np.where(moved, times_s, self._stepped_s))
         self._setpoint_a, self._stepped_s = block["setpoint_a"][-1], stepped_s[-1]
-        self._error.add(
-            (current_a - block["setpoint_a"])[(times_s >= self._from_s) & (times_s >= stepped_s + AFTER_STEP_S)]
-        )
+        calm = (times_s >= self._from_s) & (times_s >= stepped_s + AFTER_STEP_S) & (block["phase"] == REGULATING)
+        self._error.add((current_a - block["setpoint_a"])[calm])
 
         self._made.add(np.maximum(current_a, 0))
         self._asked.add(block["setpoint_a"])
@@ -114,8 +128,8 @@ class Tally:
         mol_per_a = period_s * self._scales.hydrogen_mol_per_c
         faults = [score.result() for score in self._scores if score.fault.start_s < self.samples * period_s]
 
-        def worst(key: str) -> float | None:
-            values = [fault[key] for fault in faults]
+        def worst(key: str, part: str | None = None) -> float | None:
+            values = [fault[key] for fault in faults if part in (None, fault["part"])]
             return None if not values or None in values else float(max(values, key=abs))
 
         return {
@@ -125,9 +139,11 @@ class Tally:
             "duration_s": self.samples * period_s,
             "trip": name_of(self._trip[0]),
             "trip_s": self._trip[1],
+            "diagnosis": DIAGNOSES[self._diagnosis],
+            "diagnoses": self._diagnoses,
             "false_alarms": self._false_alarms,
             "detection_delay_s": worst("detection_delay_s"),
-            "estimate_error_a": worst("estimate_error_a"),
+            "estimate_error_a": worst("estimate_error_a", "current_sensor"),
             "faults": faults,
             "current_error_a": self._error.mean,
             "current_rms_error_a": self._error.rms,
@@ -139,4 +155,4 @@ class Tally:
             "watching_s": self._watching * period_s,
             "uncalibrated_s": self._uncalibrated * period_s,
             "paused_s": self._paused * period_s,
-        }
+        } | self._tests.result()

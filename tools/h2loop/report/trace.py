@@ -7,6 +7,7 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.fault import DIAGNOSES
 from h2loop.causes import name_of
 from h2loop.records import PHASES, WATCHES, Columns, state_name
 
@@ -41,12 +42,14 @@ DECIMALS = {
     "fault_detected": 0,
     "reference_a": 4,
     "fault_a": 4,
+    "stack_v": 3,
 }
 WORDS = {
     "state": Words(("phase", "cause"), state_name),
     "phase": Words(("phase",), PHASES.__getitem__),
     "detector": Words(("watch",), WATCHES.__getitem__),
     "cause": Words(("cause",), name_of),
+    "diagnosis": Words(("diagnosis",), DIAGNOSES.__getitem__),
 }
 
 

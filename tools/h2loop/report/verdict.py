@@ -4,6 +4,8 @@ from h2loop.causes import NAMES, describe
 from h2loop.files.scenario import ExpectSection
 from h2loop.report.summary import Summary
 
+MOST_TOLD = 4
+
 
 def unmet(expect: ExpectSection, summary: Summary) -> list[str]:
     """A figure that could not be measured meets no expectation."""
@@ -18,6 +20,8 @@ def unmet(expect: ExpectSection, summary: Summary) -> list[str]:
         "min_hydrogen_ratio": summary["hydrogen_ratio"],
     }
     failures = [] if summary["trip"] == expect.trip else [f"trip = {expect.trip}, but got {summary['trip']}"]
+    if expect.diagnosis not in (None, summary["diagnosis"]):
+        failures.append(f"diagnosis = {expect.diagnosis}, but got {summary['diagnosis']}")
     for key, figure in figures.items():
         limit = getattr(expect, key)
         if limit is None:
@@ -39,7 +43,10 @@ def verdict_rows(summary: Summary) -> list[tuple[str, str]]:
     ]
     if summary["uncalibrated_s"] > 0.5:
         rows.append(
-            ("Uncalibrated", f"{summary['uncalibrated_s']:.1f} s outside the calibrated range, with no detection")
+            (
+                "Uncalibrated",
+                f"{summary['uncalibrated_s']:.1f} s outside the calibrated range, where drift goes unjudged",
+            )
         )
     for fault in summary["faults"]:
         outcome = "not detected"
@@ -47,7 +54,17 @@ def verdict_rows(summary: Summary) -> list[tuple[str, str]]:
             outcome = f"detected after {fault['detection_delay_s'] * 1e3:.1f} ms"
         if fault["estimate_error_a"] is not None:
             outcome += f", estimate off by {fault['estimate_error_a']:+.3f} A"
-        rows.append(("Fault", f"{fault['kind']} at {fault['start_s']:g} s: {outcome}"))
+        rows.append(("Fault", f"{fault['part']}, {fault['kind']} at {fault['start_s']:g} s: {outcome}"))
+    story = [f"{one['diagnosis']} from {one['start_s']:.3f} s" for one in summary["diagnoses"]]
+    rows.append(("Diagnosis", ", ".join(story[-MOST_TOLD:]) or "none"))
+    if summary["testing_s"]:
+        longest_ms = summary["longest_interruption_s"] * 1e3
+        breaks = (
+            f"{summary['interruptions']} interruptions of up to {longest_ms:.0f} ms"
+            if longest_ms
+            else "no interruption"
+        )
+        rows.append(("Self-tests", f"{summary['testing_s']:.2f} s, with {breaks}"))
     rows.append(("False alarms", str(summary["false_alarms"])))
     if summary["current_error_a"] is not None:
         errors = f"{summary['current_error_a']:+.3f} A mean, {summary['current_rms_error_a']:.3f} A rms"

@@ -9,9 +9,9 @@ from h2loop.files.plant import PlantSection
 from h2loop.files.profiles import polarization_of, setpoint_of, supply_of
 from h2loop.files.scenario import FaultSection, Scenario, SupplySection
 from h2loop.files.sections import Loop
-from h2loop.image.loop import channels
+from h2loop.image.loop import channels, stack_channel
 from h2loop.simulation.own_plant import OwnPlant
-from plant_emulator.adc import CODES, Adc
+from plant_emulator.adc import Adc
 from plant_emulator.circuit import Converter
 from plant_emulator.conditions import Ageing, Bubbles
 from plant_emulator.impedance import PAPER_IMPEDANCE, Impedance
@@ -70,14 +70,8 @@ def stack_of(plant: PlantSection, path: Path) -> Stack:
 
 
 def _stack_sensor(loop: Loop) -> Channel | None:
-    sensors, plant = loop.sensors, loop.plant
-    if sensors.stack_v_per_v is None:
-        return None
-    per_count, zero = (
-        sensors.adc_reference_v / CODES * sensors.stack_v_per_v,
-        -sensors.stack_zero_v * sensors.stack_v_per_v,
-    )
-    return Channel(per_count, zero, _flaw(plant, "stack_noise_v"), _flaw(plant, "stack_gain"))
+    channel, plant = stack_channel(loop.sensors), loop.plant
+    return channel and replace(channel, noise_rms=_flaw(plant, "stack_noise_v"), gain=_flaw(plant, "stack_gain"))
 
 
 def plant_of(loop: Loop, path: Path, supply: Profile) -> PlantSetup:

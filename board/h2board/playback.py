@@ -1,0 +1,84 @@
+"""A logged sample through the detector and its self-tests, for the host to link. No board loads this.
+
+The log has the last word: its duty replaces the controller's, and a test runs where one ran.
+"""
+
+from controller.fault import GAIN_PROBE, ZERO_TEST
+from controller.law import drive_of
+from controller.native import larger, smaller, viper
+from controller.scales import CURRENT_MAX_Q15, WHOLE_PERIOD_Q16
+from controller.update import diagnose, rest
+from h2board.log import open_record, write_record
+from h2board.probe import begin_probe
+from h2board.selftest import choose_command
+from h2board.sequence import begin_start, note_zero, soft_start
+from h2board.stage import PAUSED, REGULATING
+from h2board.trial import FALLING, IDLE, PROBING, is_between_tests
+from h2board.zero_test import begin_zero
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+# What the stage was doing.
+RESTING = 0
+RUNNING = 1
+UNDER_TEST = 2
+
+
+@viper
+def follow_start(mem: "BoardMemory", reading_q15: int, supply_q15: int, duty_q16: int) -> None:
+    """A log does not hold the enable pulse, so the soft start is played again."""
+    if mem.stage.phase == PAUSED:
+        begin_start(mem, supply_q15, duty_q16)
+    elif mem.stage.phase != REGULATING:
+        mem.fault.current_q15 = reading_q15 - mem.correction.offset_q15  # not the virtual sensor's, which had no say
+        soft_start(mem, reading_q15)
+
+
+@viper
+def follow_test(mem: "BoardMemory", doing: int, reading_q15: int, duty_q16: int) -> None:
+    stage = mem.trial.stage
+    if doing != UNDER_TEST:
+        if stage == PROBING or stage >= FALLING:  # it was cut short
+            mem.trial.stage = IDLE
+            mem.jump.age = larger(mem.jump.age, 0)
+    elif duty_q16 == 0 and stage < FALLING:
+        mem.fault.wanted |= ZERO_TEST
+        begin_zero(mem, reading_q15)
+        mem.trial.count = -1
+    elif (stage == IDLE and mem.credit.vouched == 0) or (is_between_tests(mem) and mem.fault.wanted == GAIN_PROBE):
+        mem.fault.wanted = GAIN_PROBE
+        begin_probe(mem)
+        mem.trial.count = -1
+
+
+@viper
+def play(mem: "BoardMemory", doing: int, reference_q15: int, reading_q15: int, supply_q15: int, duty_q16: int) -> int:
+    """Returns where the sample's record is."""
+    record = open_record(mem)
+    enable_q16 = 0
+    if doing == RESTING:
+        mem.stage.phase = PAUSED
+        if duty_q16 | mem.law.duties_q16[0] == 0:
+            note_zero(mem, reading_q15)
+        mem.law.duties_q16[0] = duty_q16
+        rest(mem)
+    else:
+        mem.stage.target_q15 = smaller(reference_q15 << 1, CURRENT_MAX_Q15)
+        follow_start(mem, reading_q15, supply_q15, duty_q16)
+        follow_test(mem, doing, reading_q15, duty_q16)
+        mem.law.reference_q15 = reference_q15
+        mem.law.setpoint_q15 = reference_q15
+        mem.law.saturated = 0
+        current_q15 = diagnose(mem, reading_q15, supply_q15)
+        if mem.trial.stage:
+            mem.trial.count += 1
+        choose_command(mem, reading_q15, current_q15, supply_q15, 0)
+        mem.law.duties_q16[1] = mem.law.duties_q16[0]
+        mem.law.duties_q16[0] = duty_q16
+        mem.law.command_q16 = drive_of(duty_q16, supply_q15)
+        enable_q16 = larger(mem.sequence.enable_q16, duty_q16) if mem.jump.age >= 0 else 0
+    mem.observer.opens_q16[0] = WHOLE_PERIOD_Q16 - enable_q16
+    write_record(mem, record, reading_q15, supply_q15, duty_q16, 0)
+    return record

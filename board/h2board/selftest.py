@@ -1,0 +1,169 @@
+"""The controller's step, with the self-tests that it asks for. Only the firmware can switch the gates off."""
+
+from controller.correction import USABLE
+from controller.estimator import fill_window
+from controller.fault import GAIN_PROBE, ZERO_TEST
+from controller.law import apply_command, slew_reference
+from controller.native import larger, smaller, viper
+from controller.observer import ROUGHLY, holding_drive
+from controller.scales import COMMAND_MAX_Q16
+from controller.update import control, diagnose
+from h2board.findings import after_probe, after_zero, take_zero
+from h2board.probe import begin_probe, probe, probe_room, set_dip, weigh_probe
+from h2board.stage import REGULATING
+from h2board.trial import (
+    CLOSING,
+    FALLING,
+    IDLE,
+    PROBING,
+    READING,
+    RETURNING,
+    SETTLING,
+    WEIGHING,
+    enter,
+    is_between_tests,
+)
+from h2board.zero_test import await_zero, begin_return, begin_zero, is_back, read_zero, return_drive
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+WEIGH_BEATS = 96
+SETTLE_BEATS = 48
+CLOSE_BEATS = 128
+SURVEY_SECONDS = 2  # between probes while commissioning
+
+
+@viper
+def begin_test(mem: "BoardMemory", reading_q15: int) -> None:
+    """Without a calibration, the return from a zero test goes by what the first probe has measured."""
+    can_return = mem.sight.by != ROUGHLY or mem.findings.first_answer_q12 != 0
+    if mem.fault.wanted & ZERO_TEST and can_return:
+        begin_zero(mem, reading_q15)
+    elif mem.correction.unsure and can_return:
+        mem.fault.wanted = ZERO_TEST
+    else:
+        mem.fault.wanted = GAIN_PROBE
+        begin_probe(mem)
+        if mem.sight.by != ROUGHLY and mem.probed.answer_q12 == 0:  # a calibration with nothing to hold it against
+            mem.trial.stage = WEIGHING
+            mem.trial.count = WEIGH_BEATS << mem.detection.beat_shift
+
+
+@viper
+def await_test(mem: "BoardMemory", reading_q15: int) -> None:
+    if mem.stage.phase == REGULATING and mem.jump.age == 0 and probe_room(mem) >= mem.detection.min_fault_q15 * 4:
+        begin_test(mem, reading_q15)
+
+
+@viper
+def is_overtaken(mem: "BoardMemory") -> bool:
+    """The sensor has failed meanwhile, or the setpoint has left no room for the probe."""
+    return (
+        mem.correction.lost != USABLE
+        or (mem.correction.unsure == 1 and mem.sight.doubt_shift != 0)
+        or (mem.trial.stage == PROBING and mem.law.setpoint_q15 < mem.probe.swing_q15 * 5)
+    )
+
+
+@viper
+def close(mem: "BoardMemory") -> None:
+    enter(mem, CLOSING)
+    if mem.law.back_off_q15 | mem.fault.wanted == 0:
+        mem.trial.count = CLOSE_BEATS << mem.detection.beat_shift
+
+
+@viper
+def run_quiet_test(mem: "BoardMemory", reading_q15: int) -> int:
+    """The stages in which the law runs on. Returns what to add to its command."""
+    stage = mem.trial.stage
+    extra_q16 = 0
+    beats = mem.trial.count >> mem.detection.beat_shift
+    overtaken = is_overtaken(mem)
+    if overtaken and stage != CLOSING:
+        set_dip(mem, 0)
+        enter(mem, CLOSING)
+    elif stage == PROBING:
+        extra_q16 = probe(mem, reading_q15)
+    elif stage == WEIGHING and beats < WEIGH_BEATS:
+        weigh_probe(mem)
+    elif stage == SETTLING:
+        if beats == SETTLE_BEATS:
+            after_zero(mem)
+            close(mem)
+    elif stage == CLOSING:
+        if beats >= CLOSE_BEATS:
+            enter(mem, IDLE)
+    elif mem.stage.survey:
+        enter(mem, IDLE)
+    elif mem.jump.age == 0:
+        corrected = after_probe(mem, reading_q15)
+        close(mem)
+        if corrected:
+            enter(mem, RETURNING)
+    return extra_q16
+
+
+@viper
+def command_of(mem: "BoardMemory", drive_q16: int, supply_q15: int) -> int:
+    return (
+        drive_q16 if mem.tuning.feed_forward else smaller((drive_q16 << 15) // larger(supply_q15, 1), COMMAND_MAX_Q16)
+    )
+
+
+@viper
+def interrupt_current(mem: "BoardMemory", reading_q15: int, current_q15: int, supply_q15: int) -> int:
+    """The stages in which the law does not run. Returns the command."""
+    if mem.trial.stage == FALLING:
+        await_zero(mem, reading_q15)
+    elif mem.trial.stage == READING:
+        done = read_zero(mem, reading_q15)
+        if done:
+            take_zero(mem)
+            begin_return(mem)
+            current_q15 = 0
+    drive_q16 = 0
+    if mem.trial.stage == RETURNING:
+        drive_q16 = holding_drive(mem)
+        back = is_back(mem, current_q15)
+        if back:
+            fill_window(mem, current_q15, command_of(mem, drive_q16, supply_q15))
+            enter(mem, SETTLING)
+        else:
+            drive_q16 = return_drive(mem, current_q15, drive_q16)
+    return command_of(mem, drive_q16, supply_q15)
+
+
+@viper
+def await_survey(mem: "BoardMemory") -> None:
+    if mem.stage.phase == REGULATING:
+        mem.trial.count += 1
+        if mem.trial.count >= mem.detection.recovery_samples * SURVEY_SECONDS:
+            begin_probe(mem)
+
+
+@viper
+def choose_command(mem: "BoardMemory", reading_q15: int, current_q15: int, supply_q15: int, rise_q15: int) -> int:
+    if mem.trial.stage >= FALLING:
+        command_q16 = interrupt_current(mem, reading_q15, current_q15, supply_q15)
+    else:
+        command_q16 = control(mem, reading_q15, current_q15, rise_q15)
+        if mem.trial.stage:
+            command_q16 += run_quiet_test(mem, reading_q15)
+    return command_q16
+
+
+@viper
+def step_with_tests(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> None:
+    reference_rise_q15 = slew_reference(mem)
+    current_q15 = reading_q15
+    if mem.stage.survey == 0:
+        current_q15 = diagnose(mem, reading_q15, supply_q15)
+    if mem.trial.stage:
+        mem.trial.count += 1
+    elif mem.stage.survey:
+        await_survey(mem)
+    if mem.fault.wanted and is_between_tests(mem):
+        await_test(mem, reading_q15)
+    apply_command(mem, choose_command(mem, reading_q15, current_q15, supply_q15, reference_rise_q15), supply_q15)

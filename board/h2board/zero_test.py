@@ -1,0 +1,84 @@
+"""The zero test: with the gates off the current is zero within a few beats, so the reading is its own offset."""
+
+from controller.law import drive_of
+from controller.native import clamp, larger, magnitude, smaller, viper, within
+from controller.observer import JOLT_MAX_Q15
+from controller.record import Record, word
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
+from h2board.trial import FALLING, READING, RETURNING, enter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+LEAST_BEATS = 3  # the delay and the sensor's filter may hold the reading up this long
+MOST_BEATS = 64
+READ_SHIFT = 2  # four beats are averaged
+RETURN_BEATS = 16
+
+
+class Zero(Record):
+    before_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the reading before the test
+    total = word(-1 << 20, 1 << 20)
+    spread_q15 = word(0, 65535)  # the largest change of the reading meanwhile
+    change_q15 = word(-65535, 65535)  # what the test took off the current
+
+
+@viper
+def begin_zero(mem: "BoardMemory", reading_q15: int) -> None:
+    mem.zero.before_q15 = reading_q15
+    mem.trial.last_q15 = reading_q15
+    mem.jump.age = -1
+    enter(mem, FALLING)
+
+
+@viper
+def await_zero(mem: "BoardMemory", reading_q15: int) -> None:
+    """Until the reading falls no more."""
+    shift = mem.detection.beat_shift
+    beats = mem.trial.count >> shift
+    if beats << shift == mem.trial.count:
+        fall_q15 = mem.trial.last_q15 - reading_q15
+        mem.trial.last_q15 = reading_q15
+        if beats == MOST_BEATS or (beats >= LEAST_BEATS and fall_q15 < mem.detection.min_fault_q15 >> 2):
+            mem.zero.total = reading_q15
+            mem.zero.spread_q15 = 65535 if beats == MOST_BEATS else 0
+            enter(mem, READING)
+
+
+@viper
+def read_zero(mem: "BoardMemory", reading_q15: int) -> bool:
+    """Returns whether that was the last sample."""
+    mem.zero.total += reading_q15
+    mem.zero.spread_q15 = larger(mem.zero.spread_q15, magnitude(reading_q15 - mem.trial.last_q15))
+    return mem.trial.count + 1 == 1 << (READ_SHIFT + mem.detection.beat_shift)
+
+
+@viper
+def begin_return(mem: "BoardMemory") -> None:
+    """The model knows little of the first samples after a rest."""
+    mem.jump.age = 0
+    mem.observer.current_q23 = 0
+    mem.observer.jolt_q15 = smaller((mem.law.reference_q15 >> 3) + (mem.detection.min_fault_q15 << 1), JOLT_MAX_Q15)
+    enter(mem, RETURNING)
+
+
+@viper
+def return_drive(mem: "BoardMemory", current_q15: int, holding_q16: int) -> int:
+    """Close half of the gap in each beat, counting what the duty that is on its way will bring.
+
+    The drive from before the test would not do: the stack has relaxed.
+    """
+    gain_q8 = mem.sight.gain_q8
+    gap_q15 = mem.law.reference_q15 - current_q15
+    if mem.sight.delay_samples and mem.trial.count:
+        gap_q15 -= (((drive_of(mem.law.duties_q16[0], mem.observer.last_supply_q15) - holding_q16) >> 1) * gain_q8) >> 8
+    extra_q16 = (within(gap_q15, 65535) << (8 - mem.detection.beat_shift)) // gain_q8
+    return clamp(holding_q16 + extra_q16, 0, smaller(mem.limits.max_drive_q16, COMMAND_MAX_Q16) * 7 >> 3)
+
+
+@viper
+def is_back(mem: "BoardMemory", current_q15: int) -> bool:
+    reference_q15 = mem.law.reference_q15
+    late = mem.trial.count >> mem.detection.beat_shift == RETURN_BEATS
+    return late or magnitude(reference_q15 - current_q15) < (reference_q15 >> 5) + (mem.detection.min_fault_q15 >> 2)

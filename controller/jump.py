@@ -1,0 +1,180 @@
+"""A reading can jump; a current cannot.
+
+When the reading leaves the virtual sensor, that runs on alone for three beats. Whatever acts on the
+voltage goes through the inductor, so its residual builds over L / R. The sensor's own stays flat.
+"""
+
+from controller.correction import PERHAPS_OPEN, SILENT, lose_sensor, take_jump
+from controller.fault import UNDECIDED, WATCHING, ZERO_TEST, raise_alarm
+from controller.flicker import STRIKE
+from controller.native import larger, magnitude, viper, within
+from controller.observer import BY_INDUCTOR, JOLT_MAX_Q15, add_lacking
+from controller.record import Record, word, words
+from controller.scales import CURRENT_MAX_Q15
+from controller.verdict import is_supply_in_doubt
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
+
+LAST_BEAT = 3
+
+
+class Jump(Record):
+    age = word(-1, (LAST_BEAT << 3) + 1)  # samples of the examination; 0 for none, -1 while the gates are off
+    last_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
+    flicker_q23 = word(0, 1 << 20)  # its mean change from one sample to the next, over 16
+
+
+class Evidence(Record):
+    residuals_q15 = words(LAST_BEAT + 1, -65535, 65535)  # at each beat
+    latest_q15 = word(-65535, 65535)
+    first_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
+    before_q15 = word(-65535, 65535)  # the reading before that, less its offset
+    first_reference_q15 = word(0, CURRENT_MAX_Q15)
+    stir_q15 = word(0, 65535)  # how far the reading has been from that first one
+    margin_q15 = word(0, JOLT_MAX_Q15)  # the largest meanwhile
+    flat_q8 = word(16, 128)  # half the share by which the voltage's residual grows from the second beat to the last
+    abrupt = word(0, 1)  # a residual came at once, but did not stay flat: it takes a test
+    surge_q15 = word(0, 65535)  # the current that came on top when most of the stack's voltage went
+    filtered = word(0, 1)  # the calibration shows a filter before the ADC
+
+
+@viper
+def is_stuck(mem: "Memory") -> bool:
+    """The reading stood still while the reference ramped, and the virtual sensor went with the ramp."""
+    ramp_q15 = mem.law.reference_q15 - mem.evidence.first_reference_q15
+    behind_q15 = mem.evidence.residuals_q15[LAST_BEAT] if ramp_q15 < 0 else 0 - mem.evidence.residuals_q15[LAST_BEAT]
+    return (
+        mem.evidence.stir_q15 < mem.detection.min_fault_q15 >> 3
+        and magnitude(ramp_q15) > mem.detection.min_fault_q15 >> 1
+        and behind_q15 > mem.detection.min_fault_q15 + mem.evidence.margin_q15
+        and mem.fault.watch == WATCHING
+        and mem.sight.doubt_shift != 0
+    )
+
+
+@viper
+def name_silence(mem: "Memory", reading_q15: int) -> None:
+    """A dead sensor and an open stack both read nothing. But a real current fades through the sensor's filter."""
+    faded = mem.evidence.first_reading_q15 - reading_q15 > mem.detection.min_fault_q15 >> 2
+    # It may have faded in a zero test, too. And where the model does not hold, nothing can stand in.
+    if faded or mem.evidence.before_q15 < mem.detection.min_fault_q15 or mem.fault.watch != WATCHING:
+        lose_sensor(mem, PERHAPS_OPEN, 0)
+        mem.fault.part = UNDECIDED
+    else:
+        lose_sensor(mem, SILENT, mem.drift.level_q23 >> 8)
+        if mem.evidence.filtered or mem.sight.by == BY_INDUCTOR:
+            raise_alarm(mem)
+        else:
+            mem.fault.part = UNDECIDED
+
+
+@viper
+def blame_sensor(mem: "Memory", reading_q15: int, current_q15: int) -> None:
+    if magnitude(reading_q15 - mem.correction.offset_q15) < (mem.detection.min_fault_q15 >> 1) + (current_q15 >> 5):
+        name_silence(mem, reading_q15)
+    else:
+        take_jump(mem, reading_q15, current_q15)
+        # A third sensor can choose between offset and gain for good, once the virtual sensor is proven.
+        if mem.sight.by != BY_INDUCTOR or mem.credit.vouched == 0:
+            mem.fault.wanted |= ZERO_TEST * mem.detection.self_test
+
+
+@viper
+def blame_voltage(mem: "Memory", third_q15: int, last_q15: int) -> None:
+    """Learn at once the pull that explains the residual."""
+    pull_q23 = (((last_q15 - third_q15) << 8) >> mem.detection.beat_shift) + ((third_q15 * mem.sight.leak_q14) >> 6)
+    add_lacking(mem, pull_q23)
+    # A supply reading that halved would look the same, but it leaves a margin.
+    push_q23 = (mem.observer.last_drive_q16 >> 1) * mem.sight.gain_q8
+    if pull_q23 > push_q23 >> 1 and last_q15 > 0 and mem.evidence.margin_q15 < last_q15 >> 3:
+        mem.evidence.surge_q15 = last_q15
+
+
+@viper
+def is_clear(mem: "Memory", reading_q15: int, size_q15: int, late: bool) -> bool:
+    """Whether a flat residual can be believed. One that came late needs more: a bubble can look flat by chance."""
+    least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
+    if late:
+        if mem.evidence.margin_q15 > size_q15 >> 2 or is_supply_in_doubt(mem):
+            return False
+        least_q15 += least_q15 >> 1
+    # With nothing read before or after, the stack only conducts later than the model has it.
+    most_q15 = larger(magnitude(mem.evidence.before_q15), magnitude(reading_q15 - mem.correction.offset_q15) << 2)
+    flowed = most_q15 > mem.detection.min_fault_q15 << 1 or mem.observer.opens_q16[0] == 0
+    return size_q15 > least_q15 and flowed and mem.flicker.strikes <= STRIKE
+
+
+@viper
+def conclude(mem: "Memory", reading_q15: int, current_q15: int) -> int:
+    """Returns the true current. The first beat may hold only part of a jump, so flatness counts from the next."""
+    second_q15 = mem.evidence.residuals_q15[1]
+    third_q15 = mem.evidence.residuals_q15[2]
+    last_q15 = mem.evidence.residuals_q15[LAST_BEAT]
+    size_q15 = magnitude(second_q15)
+    least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
+    tolerance_q15 = (size_q15 * mem.evidence.flat_q8) >> 8
+    growth_q15 = magnitude(last_q15 - second_q15)
+    wobble_q15 = larger(growth_q15, magnitude(third_q15 - second_q15))
+    wobble_q15 += larger((mem.evidence.margin_q15 - tolerance_q15) >> 1, 0)
+    late = magnitude(mem.evidence.residuals_q15[0] - second_q15) > tolerance_q15
+    clear = is_clear(mem, reading_q15, size_q15, late)
+    if wobble_q15 < tolerance_q15 and clear:
+        current_q15 = within(current_q15 - ((second_q15 + third_q15 + third_q15 + last_q15) >> 2), CURRENT_MAX_Q15)
+        blame_sensor(mem, reading_q15, current_q15)
+    elif is_stuck(mem):
+        current_q15 = mem.observer.current_q23 >> 8
+        lose_sensor(mem, SILENT, mem.drift.recent_q29 >> 14)
+        raise_alarm(mem)
+    elif mem.flicker.strikes <= STRIKE:
+        # A residual that bends is neither, and leaves nothing to learn.
+        if magnitude(last_q15 - third_q15 - third_q15 + second_q15) < least_q15 + (growth_q15 >> 1):
+            blame_voltage(mem, third_q15, last_q15)
+        if not late and size_q15 > least_q15 and magnitude(last_q15) > size_q15 >> 1:
+            mem.evidence.abrupt = 1
+        # The loop's answer to a large residual that lasts could make what follows look flat.
+        mem.observer.jolt_q15 = larger(mem.observer.jolt_q15, magnitude(third_q15 + last_q15) >> 2)
+    mem.observer.current_q23 = current_q15 << 8
+    mem.jump.age = 0
+    return current_q15
+
+
+@viper
+def examine(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: int) -> int:
+    """Returns the current for the loop: the virtual sensor's, unless the reading is higher and still rising."""
+    age = mem.jump.age
+    mem.jump.age = age + 1
+    shift = mem.detection.beat_shift
+    beat = age >> shift
+    if age == 0:
+        mem.evidence.first_reading_q15 = reading_q15
+        mem.evidence.before_q15 = mem.jump.last_reading_q15 - mem.correction.offset_q15
+        mem.evidence.first_reference_q15 = mem.law.reference_q15
+        mem.evidence.margin_q15 = 0
+        mem.evidence.stir_q15 = 0
+    mem.evidence.stir_q15 = larger(mem.evidence.stir_q15, magnitude(reading_q15 - mem.evidence.first_reading_q15))
+    mem.evidence.margin_q15 = larger(mem.evidence.margin_q15, mem.observer.jolt_q15)
+    if beat << shift == age:
+        mem.evidence.residuals_q15[beat] = residual_q15
+    if beat == LAST_BEAT:
+        return conclude(mem, reading_q15, current_q15)
+    before_q15 = mem.evidence.residuals_q15[1 if age > 1 << shift else 0]
+    rising = residual_q15 - before_q15 > residual_q15 >> 3 or mem.evidence.margin_q15 > residual_q15 >> 1
+    rising = rising and residual_q15 > 0
+    if not rising:
+        current_q15 -= residual_q15
+    # A real surge must not peak higher than with no detector. So of a first sample that is high, the loop is
+    # given all but a little; in the next it is paid the rest, or else gives back what it had.
+    if age < 2 and before_q15 > 0 and mem.evidence.margin_q15 <= before_q15 >> 1:
+        # A model that is only a guess would mistake the loop's answer, so then it is given less.
+        given_q15 = larger(before_q15 - mem.detection.min_fault_q15 * (2 if mem.sight.doubt_shift else 6), 0)
+        current_q15 += given_q15 if age == 0 else (before_q15 if rising else 0) - given_q15
+    return within(current_q15, CURRENT_MAX_Q15)
+
+
+@viper
+def is_surging(mem: "Memory") -> bool:
+    """The current is running away from the virtual sensor, and the supply reading gives no reason for it."""
+    least_q15 = mem.detection.min_fault_q15 * 3 + (mem.evidence.margin_q15 << 1)
+    return mem.jump.age > 0 and mem.evidence.latest_q15 > least_q15

@@ -1,0 +1,73 @@
+"""Choosing the model that the virtual sensor goes by."""
+
+from controller.credit import settle
+from controller.fault import LEARNED
+from controller.inductor import LEAK_MIN_Q14, WEIGHT_MAX_Q8
+from controller.native import clamp, viper
+from controller.observer import BY_INDUCTOR, BY_STACK, ROUGHLY
+from controller.scales import SLOW_TURNS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
+
+CALIBRATED_DOUBT_SHIFT = 4
+ROUGH_FLAT_Q8 = 56  # for an L / R of two samples or more
+
+
+@viper
+def set_sight(mem: "Memory", by: int, gain_q8: int, leak_q14: int) -> None:
+    mem.sight.by = by
+    mem.sight.gain_q8 = clamp(gain_q8, 1, 2 * WEIGHT_MAX_Q8)
+    mem.sight.leak_q14 = clamp(leak_q14, LEAK_MIN_Q14, 16384)
+
+
+@viper
+def see_roughly(mem: "Memory", weight_q8: int, last_weight_q8: int, leak_q14: int) -> None:
+    mem.relation.weight_q8 = clamp(weight_q8, 0, WEIGHT_MAX_Q8)
+    mem.relation.last_weight_q8 = clamp(last_weight_q8, 0, WEIGHT_MAX_Q8)
+    set_sight(mem, ROUGHLY, mem.relation.weight_q8 + mem.relation.last_weight_q8, leak_q14)
+    mem.relation.leak_q14 = mem.sight.leak_q14
+
+
+@viper
+def see_by_stack(mem: "Memory") -> None:
+    """Drift that another model left is of no use."""
+    shift = mem.model.pull_shift
+    gain_q8 = ((mem.model.drive_weight + mem.model.last_drive_weight) << 1) >> shift
+    set_sight(mem, BY_STACK, gain_q8, (mem.model.leak_weight << 6) >> shift)
+    mem.observer.lacking_q23 = 0
+    mem.drift.level_q23 = 0
+    mem.drift.proven_q29 = 0
+    mem.drift.tilts_q29[0] = 0
+    mem.drift.proven_tilts_q29[0] = 0
+    mem.drift.proven_tilts_q29[1] = 0
+    mem.drift.tilts_q29[1] = 0
+    mem.credit.vouched = 0
+    settle(mem)
+
+
+def choose_sight(mem: "Memory") -> None:
+    """From the settings alone, so that those which an older release stored will do."""
+    mem.slow.second_shift = 3
+    while 3 * SLOW_TURNS << mem.slow.second_shift < 2 * mem.detection.recovery_samples:
+        mem.slow.second_shift += 1
+    mem.slow.quick_shift = max(mem.slow.second_shift - 5, 0)
+    if mem.detection.detector != LEARNED:
+        # A stable alpha is about half the converter's own; 1 / (alpha T_e) is in command steps.
+        see_roughly(mem, (1024 << mem.tuning.gain_shift) // max(mem.tuning.output_gain, 1), 0, 0)
+        mem.sight.delay_samples, mem.sight.doubt_shift = 1, 0
+        mem.evidence.flat_q8 = ROUGH_FLAT_Q8
+        return
+    see_by_stack(mem)
+    mem.sight.delay_samples, mem.sight.doubt_shift = mem.model.delay_samples, CALIBRATED_DOUBT_SHIFT
+    kept_q8 = max(256 - (mem.sight.leak_q14 << mem.detection.beat_shift >> 6), 0)
+    mem.evidence.flat_q8 = clamp(kept_q8 * kept_q8 >> 9, 16, 80)
+    mem.evidence.filtered = int(mem.model.last_drive_weight > mem.model.drive_weight >> 2)
+    if mem.inductor.leak_q14:
+        mem.relation.weight_q8 = mem.inductor.weight_q8
+        mem.relation.last_weight_q8 = mem.inductor.last_weight_q8
+        mem.relation.supply_weight_q16 = mem.inductor.supply_weight_q16
+        mem.relation.leak_q14 = mem.inductor.leak_q14
+        mem.relation.offset_q23 = mem.inductor.offset_q23
+        set_sight(mem, BY_INDUCTOR, mem.inductor.weight_q8 + mem.inductor.last_weight_q8, mem.inductor.leak_q14)

@@ -1,0 +1,154 @@
+"""Naming a part from drift that came too fast to be a healthy stack's.
+
+Two sensors can only raise the suspicion, and leave the naming to the self-tests. With a third, the
+inductor's relation and the stack's hold apart, and which of them broke names the part.
+"""
+
+from controller.correction import GAIN_ONE_Q12
+from controller.credit import SUPPLY_FAULT_SECONDS
+from controller.drift import excursion, in_amperes, sudden_drift
+from controller.fault import SOUND, STACK, STACK_SENSOR, SUPPLY_SENSOR, UNDECIDED, WATCHING, ZERO_TEST
+from controller.native import larger, magnitude, smaller, viper
+from controller.observer import BY_INDUCTOR
+from controller.record import Record, word, words
+from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
+
+FLICKER_MAX_Q15 = 64  # more is a move, not noise
+
+
+class Verdict(Record):
+    before_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the level before the fault: it has ended once back there
+    position_q10 = word(-512, 512)  # of the current, when it was named
+    waited = word(0, 1 << 12)  # turns, for a sudden drift to be complete or for its end to be certain
+    drive_q15 = word(0, 1 << 17)  # the drive, as the current that it would give with nothing against it
+    stack_level_q23 = word(-1 << 23, 1 << 23)  # like the drift's, but of the stack's own relation
+    stack_recent_q29 = word(-1 << 29, 1 << 29)
+    # Of the supply's reading, and the stack's.
+    last_q15 = words(2, 0, SUPPLY_MAX_Q15)
+    flicker_q19 = words(2, 0, 16 * FLICKER_MAX_Q15)  # the mean change in a turn, over eight
+    usual_flicker_q19 = words(2, 0, 16 * FLICKER_MAX_Q15 + 32)
+
+
+@viper
+def is_frozen(mem: "Memory", sensor: int) -> bool:
+    """A voltage reading has lost most of its flicker, as one does that keeps only the ADC's own."""
+    return mem.verdict.flicker_q19[sensor] * 3 < mem.verdict.usual_flicker_q19[sensor]
+
+
+@viper
+def is_supply_in_doubt(mem: "Memory") -> bool:
+    return mem.fault.part == SUPPLY_SENSOR or is_frozen(mem, 0)
+
+
+@viper
+def note_flicker(mem: "Memory", sensor: int, reading_q15: int) -> None:
+    change_q19 = smaller(magnitude(reading_q15 - mem.verdict.last_q15[sensor]), FLICKER_MAX_Q15) << 4
+    mem.verdict.last_q15[sensor] = reading_q15
+    mem.verdict.flicker_q19[sensor] += (change_q19 - mem.verdict.flicker_q19[sensor]) >> 3
+    usual_q19 = mem.verdict.usual_flicker_q19[sensor]
+    if mem.verdict.flicker_q19[sensor] << 1 >= usual_q19:
+        mem.verdict.usual_flicker_q19[sensor] = usual_q19 + ((change_q19 - usual_q19 + 32) >> 6)
+
+
+@viper
+def measure_stack(mem: "Memory") -> None:
+    surplus_q15 = in_amperes(mem, mem.third.surplus_q23)
+    mem.verdict.stack_level_q23 += ((surplus_q15 << 8) - mem.verdict.stack_level_q23) >> mem.slow.quick_shift
+    recent_q29 = mem.verdict.stack_recent_q29
+    mem.verdict.stack_recent_q29 = recent_q29 + (
+        ((mem.verdict.stack_level_q23 << 6) - recent_q29) >> mem.slow.second_shift
+    )
+    note_flicker(mem, 1, mem.third.stack_q15)
+
+
+@viper
+def is_unhealthy(mem: "Memory", sudden_q15: int) -> bool:
+    """As bubbles leave, the voltage falls by under 5 %; it rises by under 1.5 %. A move may show more."""
+    drive_q15 = mem.verdict.drive_q15
+    limit_q15 = (drive_q15 * (13 if sudden_q15 > 0 else 4)) >> 8
+    moved_q10 = magnitude(excursion(mem, 0)) + (magnitude(excursion(mem, 1)) >> 1)
+    limit_q15 = larger(limit_q15, (mem.detection.min_fault_q15 * 5) >> 1) + ((drive_q15 * moved_q10) >> 14)
+    return magnitude(sudden_q15) > limit_q15
+
+
+@viper
+def name_part(mem: "Memory", part: int, before_q15: int) -> None:
+    mem.fault.part = part
+    mem.verdict.before_q15 = before_q15
+    mem.verdict.position_q10 = mem.drift.positions_q10[0]
+    mem.verdict.waited = 0
+
+
+@viper
+def weigh_three(mem: "Memory") -> None:
+    """A reading of the current that has moved breaks both relations the same way, and is left to the tests."""
+    sudden_q15 = sudden_drift(mem)
+    stack_q15 = (mem.verdict.stack_level_q23 >> 8) - (mem.verdict.stack_recent_q29 >> 14)
+    size_q15 = magnitude(sudden_q15)
+    part = SOUND
+    if is_frozen(mem, 0) or is_frozen(mem, 1):
+        mem.credit.overdrawn = 0
+        if magnitude(mem.drift.unproven_q15) > mem.detection.min_fault_q15 << 1:
+            part = STACK_SENSOR if is_frozen(mem, 1) else SUPPLY_SENSOR
+    if size_q15 > mem.detection.min_fault_q15 << 1 and part == SOUND:
+        if magnitude(sudden_q15 + stack_q15) < size_q15 >> 1:
+            part = STACK_SENSOR
+        elif magnitude(stack_q15) < size_q15 >> 2:
+            part = SUPPLY_SENSOR
+    unhealthy = is_unhealthy(mem, stack_q15)
+    if unhealthy and size_q15 < magnitude(stack_q15) >> 2:
+        part = STACK
+    mem.verdict.waited = mem.verdict.waited + 1 if part else 0
+    if mem.verdict.waited > 1 << mem.slow.quick_shift:
+        name_part(mem, part, (mem.verdict.stack_recent_q29 if part == STACK else mem.drift.recent_q29) >> 14)
+        mem.credit.overdrawn = 0
+        if part == SUPPLY_SENSOR:
+            mem.credit.settling = SUPPLY_FAULT_SECONDS << mem.slow.second_shift
+
+
+@viper
+def await_end(mem: "Memory") -> None:
+    """A fault is over once the level has been back for a second."""
+    level_q23 = mem.drift.level_q23
+    if mem.fault.part == STACK and mem.sight.by == BY_INDUCTOR:
+        level_q23 = mem.verdict.stack_level_q23
+    back = magnitude((level_q23 >> 8) - mem.verdict.before_q15) < mem.detection.min_fault_q15
+    # A bad contact hides at a lower current, and a stuck reading whenever the supply passes it.
+    hidden = mem.drift.positions_q10[0] < mem.verdict.position_q10 - 128 or is_frozen(mem, 0)
+    mem.verdict.waited = mem.verdict.waited + 1 if back and not hidden else 0
+    if mem.verdict.waited > 1 << mem.slow.second_shift:
+        name_part(mem, SOUND, 0)
+        mem.drift.recent_q29 = mem.drift.level_q23 << 6
+        mem.verdict.stack_recent_q29 = mem.verdict.stack_level_q23 << 6
+        mem.credit.settling = 0
+
+
+@viper
+def weigh_parts(mem: "Memory") -> None:
+    part = mem.fault.part
+    if part == SUPPLY_SENSOR or part == STACK:
+        await_end(mem)
+    elif mem.credit.vouched == 0 or mem.fault.watch != WATCHING:
+        mem.drift.recent_q29 = mem.drift.level_q23 << 6
+        mem.verdict.stack_recent_q29 = mem.verdict.stack_level_q23 << 6
+    elif mem.sight.by == BY_INDUCTOR:
+        weigh_three(mem)
+    elif part == UNDECIDED:
+        if mem.detection.self_test and mem.fault.wanted == 0 and mem.correction.gain_q12 == GAIN_ONE_Q12:
+            await_end(mem)
+    elif part == SOUND and mem.detection.self_test:
+        unhealthy = is_unhealthy(mem, sudden_drift(mem))
+        if unhealthy:
+            name_part(mem, UNDECIDED, mem.drift.recent_q29 >> 14)
+            if mem.fault.wanted == 0:
+                mem.fault.wanted = ZERO_TEST
+
+
+@viper
+def measure_drive(mem: "Memory") -> None:
+    push_q14 = ((larger(mem.observer.last_drive_q16, 0) >> 1) * mem.sight.gain_q8) >> 9
+    mem.verdict.drive_q15 = smaller((smaller(push_q14, 1 << 17) << 13) // mem.sight.leak_q14, 1 << 15) << 2

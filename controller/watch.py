@@ -1,0 +1,71 @@
+"""One sample of the guarded and the learned detector: what is the true current?
+
+The reading is believed until there is evidence against the current sensor itself. So a fault of the
+supply sensor or of the stack never takes the loop off a sound reading.
+"""
+
+from controller.correction import NOISY, USABLE, correct_reading
+from controller.fault import SOUND, UNDECIDED, WATCHING, estimate_fault, has_recovered
+from controller.flicker import is_quiet, note_reading, weigh_noise
+from controller.jump import examine
+from controller.native import magnitude, viper, within
+from controller.observer import ROUGHLY, add_lacking, follow_reading, predict_current, weigh_jolt
+from controller.scales import CURRENT_MAX_Q15
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from controller.memory import Memory
+
+
+@viper
+def stand_in(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: int) -> int:
+    """For a reading that is of no use, until it has agreed for a second."""
+    # A reading that is stuck on the setpoint agrees too.
+    if has_recovered(mem, reading_q15, CURRENT_MAX_Q15 if is_quiet(mem) else residual_q15):
+        mem.correction.lost = USABLE
+        if mem.fault.part == UNDECIDED:
+            mem.fault.part = SOUND
+    if mem.correction.lost != NOISY:
+        return current_q15 - residual_q15
+    if mem.sight.by == ROUGHLY:  # a noisy reading is better than a rough model
+        follow_reading(mem, residual_q15)
+        return current_q15
+    add_lacking(mem, (residual_q15 * mem.sight.leak_q14) >> (mem.slow.second_shift + 8))  # its mean is still right
+    return current_q15 - residual_q15
+
+
+@viper
+def weigh_reading(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: int) -> int:
+    least_q15 = mem.observer.jolt_q15 + (mem.detection.min_fault_q15 >> 1)
+    if mem.jump.age or magnitude(residual_q15) > least_q15:
+        change_q15 = residual_q15 - mem.evidence.latest_q15 if mem.jump.age else residual_q15
+        mem.evidence.latest_q15 = residual_q15
+        current_q15 = examine(mem, reading_q15, current_q15, residual_q15)
+        weigh_noise(mem, change_q15, least_q15)
+    elif mem.correction.unsure:  # noise must not push the virtual sensor off the correction that is right
+        follow_reading(mem, residual_q15 - within(residual_q15, mem.detection.min_fault_q15 >> 2))
+    else:
+        follow_reading(mem, residual_q15)
+    return current_q15
+
+
+@viper
+def find_current(mem: "Memory", reading_q15: int, supply_q15: int) -> int:
+    """Returns the current that both the error and F are formed from."""
+    drive_move_q16 = predict_current(mem, supply_q15)
+    mem.fault.margin_q15 = weigh_jolt(mem, supply_q15, drive_move_q16)
+    virtual_q15 = mem.observer.current_q23 >> 8
+    if mem.jump.age < 0:
+        current_q15 = virtual_q15
+    else:
+        current_q15 = correct_reading(mem, reading_q15, virtual_q15)
+        if mem.correction.lost:
+            current_q15 = stand_in(mem, reading_q15, current_q15, current_q15 - virtual_q15)
+        else:
+            current_q15 = weigh_reading(mem, reading_q15, current_q15, current_q15 - virtual_q15)
+        note_reading(mem, reading_q15)
+        unproven_q15 = mem.drift.unproven_q15 if mem.fault.watch == WATCHING else 0
+        mem.fault.residual_q15 = within(reading_q15 - virtual_q15 + unproven_q15, 65535)
+        estimate_fault(mem, reading_q15 - current_q15)
+    mem.fault.current_q15 = current_q15
+    return current_q15 if mem.detection.accommodate else reading_q15

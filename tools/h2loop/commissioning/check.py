@@ -1,0 +1,112 @@
+"""Holds a fit against its run, in the board's own integer code, and says why one is of no use."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from controller import Settings, SettingsError
+from controller.api import configure
+from h2board.memory import BoardMemory
+from h2loop.errors import CheckFailed
+from h2loop.image.loop import Scales, set_start_timing
+from h2loop.records import Columns
+from h2loop.replay import Replay
+from plant_emulator.profile import Floats
+
+THRESHOLD_PER_PEAK = 2.5  # room for rarer noise than a short run shows
+PEAK_PERCENTILE = 99.95  # one wild sample is no property of the fit
+WANDER_S = 0.5  # what is slower is the stack's own wander, which the board follows
+# As shares of the highest current; above any of them the fit is refused.
+WORST_THRESHOLD = 0.03
+WORST_PEAK = 0.02
+WORST_WANDER = 0.1
+
+
+@dataclass(frozen=True)
+class Check:
+    residual_a: Floats  # with the virtual sensor left to itself
+    quick_a: Floats  # the same without its wander
+    peak_a: float  # of that
+    wander_a: float  # from its lowest to its highest
+    sample_peak_a: float  # the error from one sample to the next, while it follows the reading
+    noise_a: float
+    jumped_s: float | None
+    worst_s: float
+
+    @property
+    def threshold_a(self) -> float:
+        return ceil(THRESHOLD_PER_PEAK * self.sample_peak_a * 100) / 100
+
+    def refusal(self, highest_a: float) -> str | None:
+        if 4 * THRESHOLD_PER_PEAK * self.noise_a > WORST_THRESHOLD * highest_a:
+            return f"the readings are too noisy ({self.noise_a:.2f} A rms from sample to sample): filter the sensors"
+        if self.jumped_s is not None:
+            return f"the current reading jumped at {self.jumped_s:.1f} s: look for a faulty sensor or its leads"
+        if self.wander_a > WORST_WANDER * highest_a:
+            return (
+                f"the same duty and supply gave currents {self.wander_a:.1f} A apart: look for a faulty sensor, "
+                "a loose contact, or a stack that is still warming"
+            )
+        if self.peak_a > WORST_PEAK * highest_a or self.threshold_a > WORST_THRESHOLD * highest_a:
+            return (
+                f"the virtual sensor was up to {self.peak_a:.2f} A wrong, most of all near {self.worst_s:.1f} s, and "
+                f"{WORST_PEAK * highest_a:.2f} A is allowed. The sensors look sound and the stack steady, so its "
+                "dynamics are beyond the model: look in the plot for ringing, or for a supply reading that lags"
+            )
+        return None
+
+
+def _memory(entries: dict[str, Any], scales: Scales, threshold_a: float) -> BoardMemory:
+    period_s, range_a, range_v = scales.period_s, scales.step_a * 32768, scales.step_v * 32768
+    settings = Settings(
+        sample_period_s=period_s,
+        jump_s=min(period_s * scales.beat_samples, 0.02),
+        current_range_a=range_a,
+        supply_range_v=range_v,
+        nominal_supply_v=range_v,
+        alpha=range_a / period_s,
+        kp=0.1 / period_s,
+        min_fault_a=threshold_a,
+        max_drift_a_per_s=0,
+    )
+    mem = BoardMemory()
+    try:
+        configure(mem, settings, entries | {"threshold_a": 0}, has_third_sensor=True)
+    except SettingsError as error:
+        raise CheckFailed(f"the fit is of no use ({error}); are the sensors healthy, and the loop stable?") from None
+    mem.inductor.leak_q14 = 0  # that was only to see that it fits: the model of the stack is what needs checking
+    set_start_timing(mem, period_s)
+    mem.starting.current_q15 = round(scales.start_current_a / scales.step_a)
+    mem.units.current_range_10ua, mem.units.supply_range_uv = round(range_a * 1e5), round(range_v * 1e6)
+    return mem
+
+
+def check_fit(entries: dict[str, Any], run: Columns, counted: NDArray[np.bool_], scales: Scales) -> Check:
+    log = {name: run[name] for name in ("duty", "supply_v", "measured_a", "reference_a")}
+    mem = _memory(entries, scales, scales.min_fault_a)
+    mem.coverage.supply_high_q15 = 0  # so that no drift is added to the residual
+    following = Replay(mem).add(log)
+    alone_a = Replay(mem, alone=True).add(log)["residual_a"]
+
+    beat, every = scales.beat_samples, max(round(0.01 / scales.period_s), 1)
+    thinned = uniform_filter1d(alone_a[counted], every)[::every]
+    slow_a = median_filter(thinned, round(WANDER_S / scales.period_s / every) | 1, mode="nearest")
+    quick_a = alone_a * 0
+    quick_a[counted] = alone_a[counted] - np.repeat(slow_a, every)[: np.count_nonzero(counted)]
+    sizes_a = abs(uniform_filter1d(quick_a, 4 * beat))
+    jumps = np.flatnonzero((following["fault_detected"] == 1) & counted)
+    steps_a = np.diff(alone_a[counted])
+    return Check(
+        alone_a,
+        quick_a,
+        float(np.percentile(sizes_a[counted], PEAK_PERCENTILE)),
+        float(np.ptp(slow_a)),
+        float(np.percentile(abs(following["residual_a"][counted]), PEAK_PERCENTILE)),
+        float(np.median(abs(steps_a))) * 1.4826 / 2**0.5,
+        float(run["time_s"][jumps[0]]) if len(jumps) else None,
+        float(run["time_s"][np.argmax(sizes_a)]),
+    )

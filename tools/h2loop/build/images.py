@@ -27,6 +27,8 @@ ARCHITECTURES = {
 
 
 def flavour_for(architecture: str | None) -> Flavour:
+    if (architecture or "").startswith("arm"):
+        return "thumb1" if architecture == "armv6m" else "thumb2"
     special: dict[str | None, Flavour] = {None: "bytecode", "x64": "viper64", "xtensawin": "xtensa"}
     return special.get(architecture, "viper32")
 

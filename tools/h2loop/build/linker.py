@@ -21,8 +21,9 @@ from h2loop.build.inline import BuildError, Inliner, body_of
 from h2loop.build.limits import rebase_far_stores, share_locals
 from h2loop.build.tidy import add_far_pointer, merge_copies, shorten_tests
 
-Flavour = Literal["viper32", "xtensa", "viper64", "plain", "bytecode"]
+Flavour = Literal["thumb1", "thumb2", "viper32", "xtensa", "viper64", "plain", "bytecode"]
 
+THROUGH_LLVM = ("tick", "step")  # in the two Thumb flavours; the rest is left to viper
 PACKAGES = ("controller", "h2board")
 DECLARATIONS = ("controller.record", "controller.memory", "h2board.memory")  # folded away
 POINTERS = {"Words": "ptr32", "Bytes": "ptr8"} | {repr(name): "ptr32" for name in MEMORIES}
@@ -165,6 +166,21 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
     return function
 
 
+def _with_callees(name: str, functions: dict[str, ast.FunctionDef]) -> list[ast.FunctionDef]:
+    names = [name]
+    for caller in names:
+        called = (node.id for node in ast.walk(functions[caller]) if isinstance(node, ast.Name))
+        names += [callee for callee in dict.fromkeys(called) if callee in functions and callee not in names]
+    return [functions[name] for name in names]
+
+
+def _through_llvm(name: str, functions: dict[str, ast.FunctionDef], flavour: Flavour) -> ast.stmt:
+    from h2loop.build.thumb import as_thumb  # LLVM takes time to load, and no other flavour needs it
+
+    pointers = {kind for kind, pointer in POINTERS.items() if pointer == "ptr32"}
+    return as_thumb(_with_callees(name, functions), pointers, divides=flavour == "thumb2")
+
+
 def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> str:
     """`plain` is ordinary Python. `bytecode` is that without inlining, since MicroPython's jumps do not reach far."""
     return _link(tuple(modules), tuple(exports), flavour)
@@ -198,6 +214,9 @@ def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) 
     while wanted:
         name = wanted.pop()
         if name in kept:
+            continue
+        if name in THROUGH_LLVM and flavour in ("thumb1", "thumb2"):
+            kept[name] = _through_llvm(name, inlined, flavour)
             continue
         statement = copy.deepcopy(definitions[name])
         if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "bytecode":

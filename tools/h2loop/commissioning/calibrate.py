@@ -76,7 +76,7 @@ def _entries(run: Columns, signals: Signals, covering: RangeSection, scales: Sca
         "current_range_a": list(currents_a),
         "supply_range_v": [low_v, min(high_v, scales.step_v * 32767)],
         "measured_supply_range_v": seen_v,
-        "probe": fit_probe(signals, scales.beat_samples, currents_a),
+        "probe": fit_probe(signals, currents_a),
         "inductor": fit_inductor(signals, run["stack_v"], entries["delay_samples"]) if "stack_v" in run else None,
     }
 
@@ -89,7 +89,14 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     current_a = run["measured_a"] - (np.median(at_rest) if len(at_rest) else 0)
     probing = run["phase"] == TESTING_PHASE
     signals = Signals(
-        run["duty"], run["supply_v"], current_a, used & ~held_out, probing, scales.period_s, scales.dead_duty
+        run["duty"],
+        run["supply_v"],
+        current_a,
+        used & ~held_out,
+        probing,
+        scales.period_s,
+        scales.beat_samples,
+        scales.dead_duty,
     )
     entries = _entries(run, signals, covering, scales) | {"measured_on": measured_on}
     # A wrong fit must not hide in the data that it was made on, so the whole run is checked.

@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from controller import Settings, SettingsError
 from controller.api import configure
 from h2board.memory import BoardMemory
+from h2board.stage import STARTING, WIDENING
 from h2loop.errors import CheckFailed
 from h2loop.image.loop import Scales, set_start_timing
 from h2loop.records import Columns
@@ -85,8 +86,17 @@ def _memory(entries: dict[str, Any], scales: Scales, threshold_a: float) -> Boar
     return mem
 
 
+def _reference_a(run: Columns, scales: Scales) -> Floats:
+    """A run on a bench holds none for its starts. The loop takes over after the last gap in the search."""
+    index, starting = np.arange(len(run["phase"])), np.isin(run["phase"], (STARTING, WIDENING))
+    next_gap = np.minimum.accumulate(np.where(run["duty"] == 0, index, len(index))[::-1])[::-1]
+    next_end = np.minimum.accumulate(np.where(run["phase"] != STARTING, index, len(index))[::-1])[::-1]
+    aim_a = np.minimum(run["setpoint_a"] / 2, 2 * scales.start_current_a)
+    return np.where(starting & (next_gap >= next_end) & (run["reference_a"] == 0), aim_a, run["reference_a"])
+
+
 def check_fit(entries: dict[str, Any], run: Columns, counted: NDArray[np.bool_], scales: Scales) -> Check:
-    log = {name: run[name] for name in ("duty", "supply_v", "measured_a", "reference_a")}
+    log = {name: run[name] for name in ("duty", "supply_v", "measured_a")} | {"reference_a": _reference_a(run, scales)}
     mem = _memory(entries, scales, scales.min_fault_a)
     mem.coverage.supply_high_q15 = 0  # so that no drift is added to the residual
     following = Replay(mem).add(log)

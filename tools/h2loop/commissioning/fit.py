@@ -92,6 +92,7 @@ class Signals:
     used: NDArray[np.bool_]  # the samples to fit
     probing: NDArray[np.bool_]
     period_s: float
+    beat_samples: int
     dead_duty: float  # as far as it is known: a supply that never moved cannot show it
 
     @property
@@ -106,14 +107,16 @@ class Signals:
         return (_earlier(self.duty, 1 + delay) - self.dead_duty) * self.mean_supply_v
 
     def rows(self, columns: Floats, wander: float = 0.0) -> Floats:
-        """Smoothed, and with a share of what is slow taken out. The probe's samples come again as they are."""
+        """Smoothed, and with a share of what is slow taken out. The probe's beats come again as they are."""
         columns = columns.reshape(len(columns), -1) * self.used[:, None]
         every = max(1, round(SMOOTHING_S / 2 / self.period_s))
         smooth = _low_pass(columns, SMOOTHING_S, self.period_s)[::every]
         if wander:
             smooth = smooth - wander * _low_pass(smooth, WANDER_S, every * self.period_s)
-        quick = np.flatnonzero(self.probing & self.used & np.roll(self.used, 1))
-        return np.vstack([smooth, (columns[quick] - columns[quick - 1]) * PROBE_WEIGHT])
+        beat = self.beat_samples
+        quick = np.flatnonzero(self.probing & self.used & np.roll(self.used, 2 * beat - 1))[::beat]
+        changes = sum(columns[quick - back] - columns[quick - back - beat] for back in range(beat))
+        return np.vstack([smooth, changes * (PROBE_WEIGHT / beat)])
 
     def with_supply(self, weights: Floats) -> tuple[dict[str, Any], float]:
         """The entries for the first three weights, and what they leave for the constant term."""
@@ -201,8 +204,9 @@ def fit_inductor(run: Signals, stack_v: Floats, delay: int) -> dict[str, Any]:
     return entries | {"leak": float(weights[3]), "offset_a": float(weights[4]) + constant_a}
 
 
-def fit_probe(run: Signals, beat_samples: int, currents_a: tuple[float, float]) -> dict[str, Any] | None:
+def fit_probe(run: Signals, currents_a: tuple[float, float]) -> dict[str, Any] | None:
     """The sound sensors' answer to the gain probe (h2board/probe.py), at those two currents."""
+    beat_samples = run.beat_samples
     period = 4 * beat_samples
     edges = np.flatnonzero(np.diff(run.probing.astype(int), prepend=0, append=0)).reshape(-1, 2)
     spans = [slice(first + LEAD_BEATS * beat_samples, first + END_BEATS * beat_samples) for first, _ in edges]

@@ -36,7 +36,7 @@ def foreign_log(trace, every=1):
 
 
 def alarm_starts_s(text):
-    return [float(start) for start in re.findall(r"([\d.]+) to [\d.]+ s, up to", text)]
+    return [float(start) for start in re.findall(r"([\d.]+) to [\d.]+ s, current_sensor, up to", text)]
 
 
 def test_a_replay_says_what_the_board_said(h2loop, trace):
@@ -53,7 +53,7 @@ def test_another_threshold_says_something_else(h2loop, trace):
         )
 
     assert starts_s(2.5) == []
-    assert starts_s(0.05)[0] < 2
+    assert starts_s(0.8) == [pytest.approx(2, abs=0.02)]
 
 
 def test_any_log_with_duty_supply_and_current(h2loop, trace):
@@ -90,9 +90,9 @@ def test_plot_draws_the_panels_that_a_file_has(h2loop, trace, monkeypatch):
     foreign_log(trace)
     assert h2loop("plot", "results/trace.csv")[0] == h2loop("plot", "log.csv")[0] == 0
     whole, bare = ({axes.get_ylabel(): axes for axes in figure.axes} for figure in drawn)
-    assert list(whole) == ["Current, A", "Residual, A", "Fault, A", "Duty", "Supply, V"]
+    assert list(whole) == ["Current, A", "Residual, A", "Fault, A", "Diagnosis", "Duty", "Supply, V"]
     assert len(whole["Residual, A"].lines) == 3
-    assert "transient: detector blind" in whole["Current, A"].get_legend_handles_labels()[1]
+    assert "self-test" in whole["Current, A"].get_legend_handles_labels()[1]
     assert list(bare) == ["Current, A", "Duty", "Supply, V"]
     assert bare["Duty"].lines[0].get_ydata().max() == pytest.approx(trace["duty"].max(), abs=1e-5)
     assert Path("log.png").exists()

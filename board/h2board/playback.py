@@ -14,7 +14,7 @@ from h2board.selftest import choose_command
 from h2board.sequence import begin_start, note_zero, soft_start
 from h2board.stage import PAUSED, REGULATING
 from h2board.trial import FALLING, IDLE, PROBING, is_between_tests
-from h2board.zero_test import begin_zero
+from h2board.zero_test import begin_return, begin_zero
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 RESTING = 0
 RUNNING = 1
 UNDER_TEST = 2
+GATES_OFF = 3  # for a zero test that cannot be weighed, or for a rest: its length tells
 
 
 @viper
@@ -46,11 +47,27 @@ def follow_test(mem: "BoardMemory", doing: int, reading_q15: int, duty_q16: int)
     elif duty_q16 == 0 and stage < FALLING:
         mem.fault.wanted |= ZERO_TEST
         begin_zero(mem, reading_q15)
-        mem.trial.count = -1
     elif (stage == IDLE and mem.credit.vouched == 0) or (is_between_tests(mem) and mem.fault.wanted == GAIN_PROBE):
         mem.fault.wanted = GAIN_PROBE
         begin_probe(mem)
-        mem.trial.count = -1
+
+
+@viper
+def is_resting(mem: "BoardMemory", doing: int) -> bool:
+    long_gap = mem.stage.phase != REGULATING or mem.sequence.rested > mem.starting.rest_ticks >> 1
+    return doing == RESTING or (doing == GATES_OFF and long_gap)
+
+
+@viper
+def follow_gap(mem: "BoardMemory", doing: int) -> None:
+    """After a short one the stage returns at once, with no soft start."""
+    if doing == GATES_OFF:
+        mem.sequence.rested += 1
+        mem.jump.age = -1
+    elif mem.sequence.rested:
+        begin_return(mem)
+        mem.trial.stage = IDLE
+        mem.sequence.rested = 0
 
 
 @viper
@@ -58,7 +75,9 @@ def play(mem: "BoardMemory", doing: int, reference_q15: int, reading_q15: int, s
     """Returns where the sample's record is."""
     record = open_record(mem)
     enable_q16 = 0
-    if doing == RESTING:
+    resting = is_resting(mem, doing)
+    if resting:
+        mem.sequence.rested = 0
         mem.stage.phase = PAUSED
         if duty_q16 | mem.law.duties_q16[0] == 0:
             note_zero(mem, reading_q15)
@@ -67,13 +86,14 @@ def play(mem: "BoardMemory", doing: int, reference_q15: int, reading_q15: int, s
     else:
         mem.stage.target_q15 = smaller(reference_q15 << 1, CURRENT_MAX_Q15)
         follow_start(mem, reading_q15, supply_q15, duty_q16)
-        follow_test(mem, doing, reading_q15, duty_q16)
         mem.law.reference_q15 = reference_q15
         mem.law.setpoint_q15 = reference_q15
         mem.law.saturated = 0
         current_q15 = diagnose(mem, reading_q15, supply_q15)
         if mem.trial.stage:
             mem.trial.count += 1
+        follow_gap(mem, doing)
+        follow_test(mem, doing, reading_q15, duty_q16)
         choose_command(mem, reading_q15, current_q15, supply_q15, 0)
         mem.law.duties_q16[1] = mem.law.duties_q16[0]
         mem.law.duties_q16[0] = duty_q16

@@ -20,7 +20,7 @@ RETURNING = 7  # to the reference: after a zero test, or after a probe that chan
 
 class Trial(Record):
     stage = word(IDLE, RETURNING)
-    count = word(-1, 1 << 16)  # samples of this stage
+    count = word(0, 1 << 16)  # samples of this stage
     last_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the reading that the next is compared with
 
 

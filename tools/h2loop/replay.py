@@ -15,7 +15,7 @@ from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_MAX_Q15, 
 from controller.update import resume
 from h2board.log import RECORD_WORDS
 from h2board.memory import BoardMemory
-from h2board.playback import RESTING, RUNNING, UNDER_TEST
+from h2board.playback import GATES_OFF, RESTING, RUNNING, UNDER_TEST
 from h2board.sequence import arm
 from h2board.stage import REGULATING
 from h2loop.errors import InputError
@@ -47,19 +47,18 @@ class Replay:
         arm(mem)
         if self._alone:
             mem.correction.lost, mem.detection.recovery_samples = SILENT, WORD_MAX
-        if doing != RESTING:  # the log begins in mid-run
+        if doing in (RUNNING, UNDER_TEST):  # the log begins in mid-run
             resume(mem, max(reading_q15, 0), supply_q15, duty_q16)
             assume_steady(mem)
             mem.stage.phase, mem.sequence.enable_q16 = REGULATING, WHOLE_PERIOD_Q16
         self._words = list(mem)
 
     def _doing(self, log: Columns, reference_a: Floats) -> Floats:
-        """A zero test that cannot be weighed is a rest like any other."""
         testing, off = log.get("phase", reference_a * 0) == TESTING_PHASE, log["duty"] == 0
-        resting = reference_a == 0 if "reference_a" in log else off & (reference_a == 0)  # the search of a start too
-        if self._start.detection.self_test:
-            return np.where(testing, UNDER_TEST, np.where(resting, RESTING, RUNNING))
-        return np.where(resting | (off & testing), RESTING, RUNNING)
+        doing = np.where(off & (testing | ("reference_a" not in log)), GATES_OFF, RUNNING)
+        if "reference_a" in log:
+            doing[reference_a == 0] = RESTING  # the search of a start too
+        return np.where(testing & bool(self._start.detection.self_test), UNDER_TEST, doing)
 
     def add(self, log: Columns) -> Columns:
         """`log` has duty, supply_v and measured_a, and perhaps a setpoint, the phase and stack_v, for each sample."""
@@ -69,7 +68,7 @@ class Replay:
         inputs = [
             np.clip(np.rint(steps), least, most).astype(int).tolist()
             for steps, least, most in (
-                (self._doing(log, given_a), RESTING, UNDER_TEST),
+                (self._doing(log, given_a), RESTING, GATES_OFF),
                 (given_a / step_a, 0, CURRENT_MAX_Q15),
                 (log["measured_a"] / step_a, -CURRENT_MAX_Q15, CURRENT_MAX_Q15),
                 (log["supply_v"] / step_v, 0, SUPPLY_MAX_Q15),

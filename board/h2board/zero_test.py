@@ -2,7 +2,7 @@
 
 from controller.law import drive_of
 from controller.native import clamp, larger, magnitude, smaller, viper, within
-from controller.observer import JOLT_MAX_Q15
+from controller.observer import JOLT_MAX_Q15, ROUGHLY
 from controller.record import Record, word
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
 from h2board.trial import FALLING, READING, RETURNING, enter
@@ -64,21 +64,30 @@ def begin_return(mem: "BoardMemory") -> None:
 
 
 @viper
+def return_goal(mem: "BoardMemory") -> int:
+    """A rough model knows nothing of how the converter rings, so the last part is left to the law."""
+    short_q15 = smaller(mem.law.reference_q15 >> 4, mem.detection.min_fault_q15 << 1)
+    return mem.law.reference_q15 - (short_q15 if mem.sight.by == ROUGHLY else 0)
+
+
+@viper
 def return_drive(mem: "BoardMemory", current_q15: int, holding_q16: int) -> int:
     """Close half of the gap in each beat, counting what the duty that is on its way will bring.
 
     The drive from before the test would not do: the stack has relaxed.
     """
     gain_q8 = mem.sight.gain_q8
-    gap_q15 = mem.law.reference_q15 - current_q15
+    gap_q15 = return_goal(mem) - current_q15
     if mem.sight.delay_samples and mem.trial.count:
         gap_q15 -= (((drive_of(mem.law.duties_q16[0], mem.observer.last_supply_q15) - holding_q16) >> 1) * gain_q8) >> 8
+    if mem.sight.by == ROUGHLY:
+        gap_q15 -= gap_q15 >> 2
     extra_q16 = (within(gap_q15, 65535) << (8 - mem.detection.beat_shift)) // gain_q8
     return clamp(holding_q16 + extra_q16, 0, smaller(mem.limits.max_drive_q16, COMMAND_MAX_Q16) * 7 >> 3)
 
 
 @viper
 def is_back(mem: "BoardMemory", current_q15: int) -> bool:
-    reference_q15 = mem.law.reference_q15
+    goal_q15 = return_goal(mem)
     late = mem.trial.count >> mem.detection.beat_shift == RETURN_BEATS
-    return late or magnitude(reference_q15 - current_q15) < (reference_q15 >> 5) + (mem.detection.min_fault_q15 >> 2)
+    return late or magnitude(goal_q15 - current_q15) < (goal_q15 >> 5) + (mem.detection.min_fault_q15 >> 2)

@@ -1,6 +1,6 @@
 """How state and settings are declared: as named 32-bit words in small records.
 
-As plain Python, `mem.drift.level_q29` is an attribute. For a board, `h2loop.build` gives each word
+As plain Python, `mem.drift.level_q23` is an attribute. For a board, `h2loop.build` gives each word
 a slot in one array and folds the name to that index. A name's suffix is its scale: see scales.py.
 """
 

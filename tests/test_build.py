@@ -30,7 +30,7 @@ def test_each_port_compiles_to_native_code_for_its_architecture(port, architectu
 def test_the_step_is_viper_with_no_float_no_call_and_no_negation():
     (step,) = [
         node
-        for node in ast.parse(library_source("armv6m")).body
+        for node in ast.parse(library_source("rv32imc")).body
         if getattr(node, "name", "") == "step" and node.decorator_list
     ]
     assert ast.unparse(step.decorator_list[0]) == "micropython.viper"
@@ -83,14 +83,14 @@ def test_what_viper_or_inlining_would_get_wrong_is_refused(linked, body, words):
 
 def test_a_field_is_folded_to_its_slot(linked):
     source = (
-        "@viper\ndef f(mem: 'Memory', lag: int) -> int:\n mem.drift.level_q29 = 7\n return mem.virtual.lags_q29[lag]\n"
+        "@viper\ndef f(mem: 'Memory', lag: int) -> int:\n mem.drift.level_q23 = 7\n return mem.virtual.lags_q29[lag]\n"
     )
     mem, namespace = Memory(), {}
     mem.virtual.lags_q29[2] = 5
     words = list(mem)
     exec(linked(source), namespace)
     assert namespace["f"](words, 2) == 5
-    assert Memory(words).drift.level_q29 == 7
+    assert Memory(words).drift.level_q23 == 7
 
 
 @pytest.mark.parametrize(

@@ -48,12 +48,12 @@ def test_a_healthy_run_has_bubbles_pressure_age_and_a_change_of_temperature():
 
 
 def test_the_quick_scoring_misses_no_short_alarm_and_stops_at_a_trip():
-    faults = [fault("bias", start_s, 3, start_s + 0.04) for start_s in (6.001, 16.37, 19)] + [fault("bias", 22, 35)]
+    faults = [fault("bias", start_s, 3, start_s + 0.04) for start_s in (6.001, 12.37, 19)] + [fault("bias", 26, 35)]
     scenario, trace = scenario_of(40, faults=faults), Run(40, faults=faults, learned=True).trace
     trial = Trial("healthy", experiment_of(scenario, HERE), np.zeros(1))
     scored = score_healthy(trial, build_memory(scenario, calibration("paper"), HERE))
     assert scored.false_alarms == np.count_nonzero(np.diff((trace["diagnosis"] > 1) * 1) == 1) >= 3
-    assert (scored.trip, scored.duration_s) == ("over_current", pytest.approx(22, abs=0.005))
+    assert (scored.trip, scored.duration_s) == ("over_current", pytest.approx(26, abs=0.005))
 
 
 def made_up(currents_a, diagnosis="none"):

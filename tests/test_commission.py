@@ -23,7 +23,7 @@ def test_it_writes_a_calibration_that_keeps_its_promise(h2loop):
     Path("s.toml").write_text(STACK)
     status, text = h2loop("commission", "s.toml", "--out", "stack.json")
     made = json.loads(Path("stack.json").read_text())
-    assert (status, made["version"], made["current_range_a"]) == (0, 1, [5, 30])
+    assert (status, made["version"], made["current_range_a"]) == (0, 2, [5, 30])
     assert f"faults of {made['smallest_fault_a']:g} A" in text
     assert made["smallest_fault_a"] <= 1
     assert Path("stack.png").read_bytes().startswith(b"\x89PNG")
@@ -55,17 +55,17 @@ def test_a_staircase_that_trips_is_refused_with_the_trip(h2loop):
 def test_a_sensor_that_goes_wrong_only_in_the_check_is_refused():
     loop = Loop(plant={"model": "stack"}, controller={"detector": "none"})
     mem, stairs = build_memory(loop, None, HERE), staircase(loop.range)
-    plant = replace(plant_of(loop, HERE, supply_sweep(loop.range, 80)), faults=(Fault("bias", 65, amount=1),))
+    plant = replace(plant_of(loop, HERE, supply_sweep(loop.range, 80)), faults=(Fault("bias", 72, amount=1),))
     run = simulate(Experiment(plant, stairs.setpoint, 80000), mem)
     del run["current_a"], run["fault_a"]  # the fit may not see them
     with pytest.raises(CheckFailed, match="faulty sensor"):
         accepted(learn(run, stairs, loop.range, Scales.of(mem), "a test"))
 
 
-def test_the_staircase_stays_within_the_range():
+def test_the_staircase_stays_within_the_range_but_for_its_pauses():
     covering = Loop(range={"min_current_a": 8, "max_current_a": 12}).range
     currents_a = staircase(covering).setpoint.held(np.arange(0, 80, 0.01))
-    assert (currents_a.min(), currents_a.max()) == (8, 12)
+    assert (currents_a[currents_a > 0].min(), currents_a.max()) == (8, 12)
 
 
 def test_a_measured_curve_can_be_commissioned(h2loop):

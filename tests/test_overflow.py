@@ -1,9 +1,5 @@
 """Viper wraps silently and checks no divisor or index. So here every operation of the linked code is checked."""
 
-import ast
-import operator
-from functools import cache
-
 import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
@@ -15,60 +11,12 @@ from h2board.memory import BoardMemory
 from h2board.sequence import arm
 from h2board.stage import OFF, PAUSED
 from h2board.timing import WRAP
-from h2loop.build.linker import link
 from h2loop.errors import InputError
 from h2loop.files.sections import Loop
 from h2loop.image.loop import build_memory
+from support.checked import Strict, checked, checked_source
 from support.runs import HERE
 from support.strategies import controllers, decades, histories
-
-OPERATORS = {
-    "Add": operator.add,
-    "Sub": operator.sub,
-    "Mult": operator.mul,
-    "FloorDiv": operator.floordiv,
-    "LShift": operator.lshift,
-    "RShift": operator.rshift,
-    "BitAnd": operator.and_,
-    "BitOr": operator.or_,
-    "BitXor": operator.xor,
-}
-
-
-def operate(name, left, right):
-    assert type(left) is type(right) is int, "not an integer"
-    assert "Shift" not in name or 0 <= right < 32
-    result = OPERATORS[name](left, right)
-    assert -(2**31) <= result < 2**31, "left 32 bits"
-    return result
-
-
-class Checked(ast.NodeTransformer):
-    def visit_BinOp(self, node):
-        self.generic_visit(node)
-        return ast.Call(ast.Name("operate"), [ast.Constant(type(node.op).__name__), node.left, node.right], [])
-
-    def visit_AugAssign(self, node):
-        return ast.Assign([node.target], self.visit(ast.BinOp(node.target, node.op, node.value)), lineno=0)
-
-
-class Strict(dict):
-    """Unlike a list, it has no negative indices."""
-
-    def __setitem__(self, slot, value):
-        assert slot in self
-        super().__setitem__(slot, value)
-
-
-def checked_source(source, name):
-    namespace = {"operate": operate}
-    exec(ast.unparse(Checked().visit(ast.parse(source))), namespace)
-    return namespace[name]
-
-
-@cache
-def checked(module, name):
-    return checked_source(link([module], [name], "plain"), name)
 
 
 def test_the_check_itself_notices():
@@ -90,11 +38,13 @@ def at_its_bounds(slot):
 
 AT, BOARD = Memory().slots, BoardMemory().slots
 # States that would take hours to reach, at their declared bounds.
-SLOW_SLOTS = [AT.drift.level_q29, AT.drift.tilt_q29, AT.drift.unproven_q29, AT.drift.allowance_q29]
-SLOW_SLOTS += [AT.drift.usual_position_q28, AT.beta.latched_current_q15]
+SLOW_SLOTS = [AT.drift.level_q23, AT.drift.recent_q29, AT.drift.proven_q29, *AT.drift.tilts_q29, AT.credit.widening_q29]
+SLOW_SLOTS += [*AT.drift.proven_tilts_q29, *AT.drift.recent_positions_q26, AT.credit.usual_q29, AT.credit.vouched]
+SLOW_SLOTS += [AT.correction.offset_q15, AT.beta.latched_current_q15]
 aged = st.fixed_dictionaries(
     {slot: st.just(0) | at_its_bounds(slot) for slot in SLOW_SLOTS},
     optional={
+        AT.correction.gain_q12: at_its_bounds(AT.correction.gain_q12),
         AT.beta.latched_drive_q16: st.sampled_from([128, 65535]),
         **dict.fromkeys(AT.virtual.lags_q29[2:], st.sampled_from([32767 << 14, -32767 << 14])),
     },

@@ -4,11 +4,11 @@ from functools import cache
 
 import pytest
 
-from benchmarks.cases import recorded
 from h2board.memory import BoardMemory
 from h2board.tick import tick
 from h2loop.build.images import firmware_source, flavour_for
 from h2loop.build.linker import link
+from support.mutants import every_branch
 from support.processors import on_processor
 
 pytestmark = pytest.mark.xdist_group("exact")  # which records the same cases
@@ -17,9 +17,9 @@ ARCHITECTURES = ["armv6m", "armv7emsp", "rv32imc", "xtensawin"]
 
 @cache
 def on_cpython():
-    memories = [BoardMemory(case.memory) for case in recorded()[0]]
+    memories = [BoardMemory(case.memory) for case in every_branch(0)]
     return [
-        (tick(mem, case.current, case.supply), list(mem)) for mem, case in zip(memories, recorded()[0], strict=True)
+        (tick(mem, case.current, case.supply), list(mem)) for mem, case in zip(memories, every_branch(0), strict=True)
     ]
 
 
@@ -28,8 +28,8 @@ def on_cpython():
 )
 def test_every_path_of_the_tick_gives_the_same_result_and_memory(port, architecture):
     run = on_processor(firmware_source(port, architecture), "tick", architecture)
-    assert len(recorded()[0]) > 500
-    for case, expected in zip(recorded()[0], on_cpython(), strict=True):
+    assert len(every_branch(0)) > 500
+    for case, expected in zip(every_branch(0), on_cpython(), strict=True):
         assert run(case.memory, case.current, case.supply) == expected
 
 
@@ -37,15 +37,15 @@ def test_every_path_of_the_tick_gives_the_same_result_and_memory(port, architect
 def both(monkeypatch, tmp_path, request):
     """Runs a function on a processor, as the build makes it, and on CPython."""
 
-    def run(source, architecture):
+    def run(source, architecture, function="f"):
         name = f"sample_{abs(hash(request.node.name))}"
         source = "from controller.native import Words, viper\n" + source
         (tmp_path / f"{name}.py").write_text(source)
         monkeypatch.syspath_prepend(tmp_path)
         words, plain = list(range(1100)), {}
         exec(source, plain)
-        found = on_processor(link([name], ["f"], flavour_for(architecture)), "f", architecture)(words, 5, -7)
-        return found, (plain["f"](words, 5, -7), words)
+        found = on_processor(link([name], [function], flavour_for(architecture)), function, architecture)(words, 5, -7)
+        return found, (plain[function](words, 5, -7), words)
 
     return run
 
@@ -89,4 +89,19 @@ def f(p: Words, a: int, b: int) -> int:
 """
     source += "".join(f"    p[{n % 9}] = (g(p, {3 + n % 5}) + g(p, 4)) & 255\n" for n in range(40))
     found, expected = both(source + "    return kept\n", architecture)
+    assert found == expected
+
+
+@pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp"])
+def test_llvm_gives_each_operator_pythons_meaning(both, architecture):
+    numbers = [0, 1, -1, 7, -7, 8, -8, 1000, 2**30 + 3, -(2**30) - 3, 2**31 - 1]
+    pairs = [(top, bottom) for top in numbers for bottom in numbers[1:]]
+    source = (
+        "@viper\ndef g(x: int, y: int) -> int:\n return x // y\n@viper\ndef step(p: Words, a: int, b: int) -> int:\n"
+    )
+    # Through words of the memory, or LLVM would work it all out beforehand.
+    source += "".join(f" p[{n + 2}] = g({top} + p[0], {bottom} + p[0])\n" for n, (top, bottom) in enumerate(pairs))
+    others = ["a or b", "p[0] or b", "a and b", "p[0] and b", "b >> 1", "b // 4", "b // 3", "a if not b < a else b"]
+    source += "".join(f" p[{n + 200}] = {text}\n" for n, text in enumerate(others))
+    found, expected = both(source + " while b < a:\n  b += p[1] << 2\n return b\n", architecture, "step")
     assert found == expected

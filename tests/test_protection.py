@@ -15,7 +15,7 @@ from support.runs import Run, fault
         ("over_voltage", 0.1, {"supply": [(1, 40), (2, 59), (2.1, 62)]}),
         ("no_response", 0.01, {"faults": [fault("gain", 2, 0)]}),
         ("no_response", 0.01, {"faults": [fault("open", 2)]}),
-        ("no_response", 0.1, {"faults": [fault("stuck", 1.5)], "steps": [(0, 10), (2, 12)]}),
+        ("no_response", 0.1, {"faults": [fault("stuck", 1.99)], "steps": [(0, 10), (2, 12)]}),
         ("output_limit", 0.2, {"steps": [(0, 10), (2, 30)], "limits": {"max_output_v": 7}}),
         ("sensor_fault", 0.01, {"learned": True, "faults": [fault("bias", 2, 2)], "controller": {"on_fault": "stop"}}),
         (
@@ -51,10 +51,11 @@ def test_without_a_calibration_a_dead_sensor_is_not_chased():
     assert Run(3, model="stack", faults=[fault("gain", 2, 0)]).summary["max_current_a"] < 11
 
 
-def test_a_small_offset_or_gain_error_gives_a_bounded_error():
-    run = Run(2, faults=[fault("bias", 0, 0.3), fault("gain", 0, 1.02)])
+@pytest.mark.parametrize(("self_test", "left_a"), [(False, 0.3), (True, 0)])
+def test_a_small_gain_error_gives_a_bounded_error_and_so_does_an_offset_that_is_not_tested(self_test, left_a):
+    run = Run(2, faults=[fault("bias", 0, 0.3), fault("gain", 0, 1.02)], controller={"self_test": self_test})
     assert run.trip == "none"
-    assert run.between(1.5, 2).mean() == pytest.approx((10 - 0.3) / 1.02, abs=0.05)
+    assert run.between(1.5, 2).mean() == pytest.approx((10 - left_a) / 1.02, abs=0.05)
 
 
 @pytest.mark.parametrize("after_a", [5, 19.5, 20.5, 30])

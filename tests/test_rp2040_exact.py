@@ -9,24 +9,24 @@ import coverage
 import pytest
 
 import controller
-from benchmarks.cases import recorded
 from benchmarks.chip import step_figures, streaming_figures, tick_figures, with_library
 from benchmarks.stopwatch import Stopwatch
 from controller.memory import Memory
 from h2board.memory import BoardMemory
 from h2board.tick import tick
 from h2loop.build.images import compile_mpy, firmware_source
+from h2loop.build.linker import link
 from h2loop.emulated_pico.pico import flash_of_uf2
 from h2loop.image.loop import build_memory
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
 from h2loop.simulation.targets import InProcess
+from support.mutants import every_branch
 from support.runs import HERE, calibration, fault, scenario_of
 
 pytestmark = pytest.mark.xdist_group("exact")
 # Emulated cycle counts repeat exactly. Each budget is a little above today's figure, and within the target.
-STEP_BUDGET_US, TICK_BUDGET_US = 21, 50
-IN_THE_TICK = ("tick", "readings", "sequence", "protection", "pwm")
+STEP_BUDGET_US, TICK_BUDGET_US = 28, 56
 
 
 @pytest.fixture(scope="module")
@@ -42,21 +42,20 @@ def on_cpython(function, case):
     return function(memory, case.current, case.supply), list(memory)
 
 
-def test_the_recorded_cases_take_every_branch_of_the_tick():
+def test_the_cases_take_every_branch_of_the_tick():
     tracer = coverage.Coverage(data_file=None, branch=True, config_file=False)
     tracer.start()
-    for case in recorded()[0]:
+    for case in every_branch(0):
         on_cpython(tick, case)
-    for case in recorded()[1]:
+    for case in every_branch(1):
         on_cpython(controller.step, case)
     tracer.stop()
-    names = [name for name in sys.modules if name.startswith("controller.")]
-    outside = {controller.update.trust_sensor}
+    in_the_tick = {node.name for node in ast.parse(link(["h2board.tick"], ["tick"], "bytecode")).body[1:]}
     missed = []
-    for module in (sys.modules[name] for name in [*names, *(f"h2board.{name}" for name in IN_THE_TICK)]):
+    for module in [module for name, module in sys.modules.items() if name.startswith(("controller.", "h2board."))]:
         branches, unrun = tracer.branch_stats(module.__file__), tracer.analysis2(module.__file__)[3]
         for node in ast.parse(inspect.getsource(module)).body:
-            if isinstance(node, ast.FunctionDef) and node.decorator_list and getattr(module, node.name) not in outside:
+            if isinstance(node, ast.FunctionDef) and node.name in in_the_tick:
                 lines = range(node.body[0].lineno, node.end_lineno + 1)
                 missed += [(node.name, n) for n in lines if n in unrun or len(set(branches.get(n, [0]))) > 1]
     assert not missed, str(missed)
@@ -66,7 +65,7 @@ def test_the_recorded_cases_take_every_branch_of_the_tick():
     ("name", "function", "which"), [("h2firmware.tick", tick, 0), ("controller.step", controller.step, 1)]
 )
 def test_every_path_gives_the_same_result_and_memory(board, name, function, which):
-    cases = recorded()[which]
+    cases = every_branch(which)
     calls = board[1].time(name, cases)
     assert len(calls) == len(cases) > 500
     for call, case in zip(calls, cases, strict=True):

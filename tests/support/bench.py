@@ -98,8 +98,7 @@ def installed(uf2):
 def prepared(uf2, name):
     bench = Bench(**BENCHES[name])
     mem = bench_memory(bench, calibration("paper"), HERE)
-    if bench.board.stack_pin is not None:
-        mem.sensors.stack_gain = mem.sensors.stack_gain or 1
+    mem.detection.self_test = 0  # these benches are for the trips and the gates, which a test would move
     # The settings are made here and copied in, which takes a fraction of the time of installing them.
     pico, repl = at_prompt(installed(uf2))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), mock.patch("os.sync", create=True):

@@ -58,6 +58,7 @@ class FakeBoard:
         sensors = (ESP32_SENSORS if board_type == "esp32" else {}) | dict(sensors)
         self.bench = Bench(board=board, sensors=sensors, **tables)
         self.settings = bench_memory(self.bench, None, HERE)
+        self.settings.detection.self_test = 0  # these tests are of the pins, which a probe would move
         store_settings(image_of(self.settings))
         self.plant = Plant(plant_of(self.bench, HERE, Profile.of([[0, 40]])))
         self.pins = output_pins(self.settings)

@@ -38,13 +38,13 @@ def _skip_object(file):
 def _raw_code(file):
     head = _number(file)
     code = file.read(head >> 3)
-    if head & 3:
+    for _ in range((0, 1, 1, 3)[head & 3]):  # the flags; assembler also has its arguments and their types
         _number(file)
-    return code, [_raw_code(file)[0] for _ in range(_number(file) if head & 4 else 0)]
+    return (code, head & 3 == 3), [_raw_code(file)[0] for _ in range(_number(file) if head & 4 else 0)]
 
 
 def machine_code(source, name, architecture):
-    """See py/persistentcode.c. A module's children come in the order of its definitions."""
+    """And whether it is assembler. See py/persistentcode.c: children come in the order of their definitions."""
     file = io.BytesIO(compile_mpy(source, "module", architecture)[4:])
     names, objects = _number(file), _number(file)
     for _ in range(names):
@@ -97,7 +97,7 @@ def on_processor(source, name, architecture):
     """A function of a memory's words and some integers. It returns the result, and the words afterwards."""
     stubs = [STUBS + 4 * number + architecture.startswith("arm") for number in range(64)]
     helpers = {stubs[number]: helper for number, helper in HELPERS.items()}
-    code = machine_code(source, name, architecture)
+    code, is_assembler = machine_code(source, name, architecture)
     cpu = Xtensa(code, helpers) if architecture == "xtensawin" else Unicorn(architecture, code, helpers)
     for at, words in ((FUNCTION, [0, CONTEXT]), (CONTEXT, [OBJECTS] * 4), (OBJECTS, [TABLE] * 256), (TABLE, stubs)):
         cpu.write(at, words)
@@ -105,6 +105,7 @@ def on_processor(source, name, architecture):
     def call(words, *numbers):
         cpu.write(MEMORY, words)
         cpu.write(ARGUMENTS, [MEMORY, *numbers])
-        return cpu.call(STACK, [FUNCTION, 1 + len(numbers), 0, ARGUMENTS]), cpu.read(MEMORY, len(words))
+        given = [MEMORY, *numbers, 0, 0, 0][:4] if is_assembler else [FUNCTION, 1 + len(numbers), 0, ARGUMENTS]
+        return cpu.call(STACK, [word & MASK for word in given]), cpu.read(MEMORY, len(words))
 
     return call

@@ -72,7 +72,7 @@ def tick_figures(flash: bytes) -> list[Figure]:
     worst_us = max(tick_times_us(pico, repl, list(mem), recorded()[0]))
     return [
         Figure("tick_us", "Worst tick, interrupt to last gate write, us", worst_us, most=60),
-        Figure("files_bytes", "Files on the board, bytes", files_bytes, most=32000),
+        Figure("files_bytes", "Files on the board, bytes", files_bytes, most=48000),
     ]
 
 

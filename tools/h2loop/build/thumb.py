@@ -66,7 +66,9 @@ def as_thumb(functions: list[ast.FunctionDef], pointers: set[str], divides: bool
     code = _machine_code(functions, pointers, divides)
     halves = struct.unpack(f"<{len(code) // 2}H", code)
     lines = ["bl(code)", "bl(done)", "align(4)", "label(code)"]  # only bl jumps far, and lr is already saved
-    lines += [f"data(2, {str(halves[at : at + HALVES_IN_A_LINE])[1:-1]})" for at in range(0, len(halves), HALVES_IN_A_LINE)]
+    lines += [
+        f"data(2, {str(halves[at : at + HALVES_IN_A_LINE])[1:-1]})" for at in range(0, len(halves), HALVES_IN_A_LINE)
+    ]
     lines.append("label(done)")
     registers = ", ".join(f"r{number}" for number in range(len(functions[0].args.args)))
     body = "".join(f"\n    {line}" for line in lines)

@@ -9,7 +9,7 @@ from controller.fault import ZERO_TEST, raise_alarm
 from controller.native import magnitude, smaller, viper
 from controller.observer import ROUGHLY
 from controller.record import Record, word
-from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
+from controller.scales import COMMAND_MAX_Q16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class Flicker(Record):
     strikes = word(0, NOISY_STRIKES + 4 * STRIKE)  # for large changes of the residual that turned it round
     change_q15 = word(-1 << 17, 1 << 17)  # the last that was examined
     usual_q23 = word(0, 1 << 20)  # of jump.flicker_q23, over seconds
-    level_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the drift when the reading last flickered as usual,
+    level_q15 = word(-1 << 15, 1 << 15)  # the drift when the reading last flickered as usual,
     command_q16 = word(0, COMMAND_MAX_Q16)  # and the command
 
 

@@ -3,6 +3,7 @@
 import random
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 
 from benchmarks.cases import Case, recorded
 from benchmarks.paths import Tracer
@@ -67,6 +68,7 @@ def every_branch(which):
                 marks = tracer.path(list(case.memory), case.current, case.supply)
                 if not takers.keys() >= set(marks):
                     checked(module, name)(Strict(enumerate(case.memory)), case.current, case.supply)
+                    getattr(import_module(module), name)(kind(case.memory), case.current, case.supply)
                     cases.append(case)
                     enlist(case)
                 elif mark ^ 1 in marks and rng.randrange(3) == 0:

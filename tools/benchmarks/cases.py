@@ -17,6 +17,7 @@ from h2board.memory import BoardMemory
 from h2board.readings import current_of, supply_of
 from h2board.stage import OFF, STARTING
 from h2loop.commissioning.calibrate import accepted, commission_emulated
+from h2loop.files.calibration import Calibration
 from h2loop.files.scenario import Scenario
 from h2loop.image.loop import build_memory
 from h2loop.simulation.loop import simulate
@@ -118,9 +119,12 @@ class _Recorder(InProcess):
 
 
 @cache
-def _bench(sensors: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def _bench(sensors: int) -> tuple[dict[str, Any], Calibration]:
     """Its tables, and its calibration."""
-    tables = {"plant": STACK, "sensors": {"adc": "rp2040"} | ({"stack_v_per_v": 3} if sensors == 3 else {})}
+    tables: dict[str, Any] = {
+        "plant": STACK,
+        "sensors": {"adc": "rp2040"} | ({"stack_v_per_v": 3} if sensors == 3 else {}),
+    }
     return tables, accepted(commission_emulated(Scenario.model_validate(STEADY | tables), HERE, 1))
 
 

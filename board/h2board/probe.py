@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 DIP_BEATS = 16  # while the current goes down to make room
 LEAD_BEATS = DIP_BEATS + 48  # while the swing grows to its size
 END_BEATS = LEAD_BEATS + 192
-RISE_MAX = 8191  # times a sine of 64, over 192 beats of 8 samples, it stays under 2^30
+RISE_MAX = 65535  # in a beat; times a sine of 64, over 192 beats, it stays under 2^30
 SUM_MAX = 1 << 30
 MANTISSA_MAX = 1 << 14
 MOST_TRIES = 3
@@ -111,11 +111,11 @@ def probe(mem: "BoardMemory", reading_q15: int) -> int:
     in_phase = sine(angle + 8)
     across = sine(angle)
     # Rises, so that a ramp of the setpoint adds nothing.
-    rise = within(reading_q15 - mem.trial.last_q15, RISE_MAX)
+    rise = within(reading_q15 - mem.trial.last_q15, RISE_MAX >> shift)
     mem.trial.last_q15 = reading_q15
     mem.probe.sums[0] += rise * in_phase
     mem.probe.sums[1] -= rise * across
-    rise = within(mem.observer.last_drive_q16 - mem.probe.last_drive_q16, RISE_MAX)
+    rise = within(mem.observer.last_drive_q16 - mem.probe.last_drive_q16, RISE_MAX >> shift)
     mem.probe.last_drive_q16 = mem.observer.last_drive_q16
     mem.probe.sums[2] += rise * in_phase
     mem.probe.sums[3] -= rise * across

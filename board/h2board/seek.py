@@ -28,6 +28,7 @@ class Seek(Record):
     hits = word(0, HITS + 1)
     last_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
     limit_q16 = word(0, NO_LIMIT)
+    moved_q15 = word(0, 65535)  # the furthest that the reading has been from that, within the beat
 
 
 @viper
@@ -44,6 +45,7 @@ def begin_seek(mem: "BoardMemory") -> None:
     mem.seek.drive_q16 = 0
     mem.seek.count = 0
     mem.seek.hits = 0
+    mem.seek.moved_q15 = 0
     mem.seek.last_q15 = mem.sequence.zero_reading_q23 >> 8
     mem.stage.phase = STARTING
     mem.sequence.seeking = 1
@@ -53,7 +55,8 @@ def begin_seek(mem: "BoardMemory") -> None:
 @viper
 def listen(mem: "BoardMemory", reading_q15: int) -> None:
     """Once a beat. Only a reading that goes up and down with the pulses counts, not one that jumped."""
-    answered = magnitude(reading_q15 - mem.seek.last_q15) > mem.seek.answer_q15
+    answered = mem.seek.moved_q15 > mem.seek.answer_q15
+    mem.seek.moved_q15 = 0
     mem.seek.last_q15 = reading_q15
     mem.seek.hits = mem.seek.hits + 2 if answered else larger(mem.seek.hits - 1, 0)
     if mem.seek.hits >= HITS:
@@ -66,6 +69,8 @@ def pulse(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> int:
     shift = mem.detection.beat_shift
     beat = mem.seek.count >> shift
     cause = 0
+    # With the delay and the filter, the reading can be the same at both ends of a beat of several samples.
+    mem.seek.moved_q15 = larger(mem.seek.moved_q15, magnitude(reading_q15 - mem.seek.last_q15))
     if beat << shift == mem.seek.count:
         if beat & 1 == 0 and mem.seek.hits == 0:
             mem.seek.drive_q16 += mem.seek.step_q16

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from h2loop.replay import play_on_cpython
 from support.runs import calibration
 
 SCENARIO = """duration_s = 4
@@ -96,3 +97,10 @@ def test_plot_draws_the_panels_that_a_file_has(h2loop, trace, monkeypatch):
     assert list(bare) == ["Current, A", "Duty", "Supply, V"]
     assert bare["Duty"].lines[0].get_ydata().max() == pytest.approx(trace["duty"].max(), abs=1e-5)
     assert Path("log.png").exists()
+
+
+def test_cpython_replays_what_the_compiled_code_does(h2loop, trace, monkeypatch):
+    assert h2loop("replay", "results/trace.csv", "--config", "s.toml", "--out", "compiled")[0] == 0
+    monkeypatch.setattr("h2loop.replay._player", lambda: play_on_cpython)
+    assert h2loop("replay", "results/trace.csv", "--config", "s.toml", "--out", "plain")[0] == 0
+    assert Path("plain/replay.csv").read_bytes() == Path("compiled/replay.csv").read_bytes()

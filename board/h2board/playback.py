@@ -3,12 +3,12 @@
 The log has the last word: its duty replaces the controller's, and a test runs where one ran.
 """
 
-from controller.fault import GAIN_PROBE, ZERO_TEST
+from controller.fault import GAIN_PROBE, LEARNED, ZERO_TEST
 from controller.law import drive_of
-from controller.native import larger, smaller, viper
+from controller.native import Words, larger, smaller, viper
 from controller.scales import CURRENT_MAX_Q15, WHOLE_PERIOD_Q16
 from controller.update import diagnose, rest
-from h2board.log import open_record, write_record
+from h2board.log import RECORD_WORDS, open_record, write_record
 from h2board.probe import begin_probe
 from h2board.selftest import choose_command
 from h2board.sequence import begin_start, note_zero, soft_start
@@ -20,6 +20,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
+INPUT_WORDS = 6
 # What the stage was doing.
 RESTING = 0
 RUNNING = 1
@@ -102,3 +103,22 @@ def play(mem: "BoardMemory", doing: int, reference_q15: int, reading_q15: int, s
     mem.observer.opens_q16[0] = WHOLE_PERIOD_Q16 - enable_q16
     write_record(mem, record, reading_q15, supply_q15, duty_q16, 0)
     return record
+
+
+@viper
+def play_block(mem: "BoardMemory", inputs: Words, records: Words, count: int) -> None:
+    """A sample's inputs are those of `play`, and the stack's voltage. A reference under 0 is not known."""
+    done = 0
+    while done < count:
+        at = done * INPUT_WORDS
+        reference_q15 = inputs[at + 1]
+        if reference_q15 < 0:  # the virtual sensor knows where the current is; beta can only assume
+            virtual_q15 = larger(mem.observer.current_q23 >> 8, 0)
+            reference_q15 = virtual_q15 if mem.detection.detector == LEARNED else CURRENT_MAX_Q15 >> 1
+        mem.third.stack_q15 = inputs[at + 5]
+        record = play(mem, inputs[at], reference_q15, inputs[at + 2], inputs[at + 3], inputs[at + 4])
+        word = 0
+        while word < RECORD_WORDS:
+            records[done * RECORD_WORDS + word] = mem[record + word]
+            word += 1
+        done += 1

@@ -1,11 +1,12 @@
 """Runs a log through the controller's own detector, offline."""
 
-from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.api import assume_steady
 from controller.correction import SILENT
@@ -26,8 +27,29 @@ from h2loop.simulation.loop import BLOCK_SAMPLES
 from h2loop.simulation.targets import linked
 from plant_emulator.profile import Floats, Profile
 
-AT = BoardMemory().slots
 FOUND = ("beta", "residual_a", "threshold_a", "fault_estimate_a", "fault_detected", "watch", "diagnosis")
+
+
+Integers = NDArray[np.int32]
+
+
+def play_on_cpython(mem: Integers, inputs: Integers, records: Integers) -> None:
+    words, made = mem.tolist(), records.tolist()
+    linked("h2board.playback", "play_block")(words, inputs.tolist(), made, len(made) // RECORD_WORDS)
+    mem[:], records[:] = words, made
+
+
+@cache
+def _player() -> Callable[[Integers, Integers, Integers], object]:
+    try:
+        from h2loop.build.host import for_host
+
+        play = for_host("h2board.playback", "play_block")
+    except (ImportError, OSError, RuntimeError):  # LLVM cannot be used here; a simulation says so
+        return play_on_cpython
+    return lambda mem, inputs, records: play(
+        mem.ctypes.data, inputs.ctypes.data, records.ctypes.data, len(records) // RECORD_WORDS
+    )
 
 
 class Replay:
@@ -40,7 +62,7 @@ class Replay:
         self._start, self._scales = BoardMemory(mem), Scales.of(mem)
         self._start.detection.self_test = int(has_tests and mem.detection.detector >= GUARDED)
         self._alone = alone
-        self._words: list[int] = []
+        self._words = np.zeros(0, np.int32)
 
     def _begin(self, doing: int, reading_q15: int, supply_q15: int, duty_q16: int) -> None:
         mem = self._start
@@ -51,7 +73,7 @@ class Replay:
             resume(mem, max(reading_q15, 0), supply_q15, duty_q16)
             assume_steady(mem)
             mem.stage.phase, mem.sequence.enable_q16 = REGULATING, WHOLE_PERIOD_Q16
-        self._words = list(mem)
+        self._words = np.array(mem, np.int32)
 
     def _doing(self, log: Columns, reference_a: Floats) -> Floats:
         testing, off = log.get("phase", reference_a * 0) == TESTING_PHASE, log["duty"] == 0
@@ -66,28 +88,21 @@ class Replay:
         reference_a = log.get("reference_a", log.get("setpoint_a"))
         given_a = duty * 0 if reference_a is None else reference_a
         inputs = [
-            np.clip(np.rint(steps), least, most).astype(int).tolist()
+            np.clip(np.rint(steps), least, most).astype(np.int32)
             for steps, least, most in (
                 (self._doing(log, given_a), RESTING, GATES_OFF),
-                (given_a / step_a, 0, CURRENT_MAX_Q15),
+                (duty * 0 - 1 if reference_a is None else np.maximum(given_a, 0) / step_a, -1, CURRENT_MAX_Q15),
                 (log["measured_a"] / step_a, -CURRENT_MAX_Q15, CURRENT_MAX_Q15),
                 (log["supply_v"] / step_v, 0, SUPPLY_MAX_Q15),
                 (duty * 65536, 0, COMMAND_MAX_Q16),
                 (log.get("stack_v", duty * 0) / step_v, 0, SUPPLY_MAX_Q15),
             )
         ]
-        if not self._words:
-            doing, _, reading_q15, supply_q15, duty_q16, self._start.third.stack_q15 = (row[0] for row in inputs)
+        if not len(self._words):
+            doing, _, reading_q15, supply_q15, duty_q16, self._start.third.stack_q15 = (int(row[0]) for row in inputs)
             self._begin(doing, reading_q15, supply_q15, duty_q16)
-        mem, play, records = self._words, linked("h2board.playback", "play"), array("i")
-        is_learned = self._scales.detector == LEARNED
-        for doing, reference_q15, reading_q15, supply_q15, duty_q16, mem[AT.third.stack_q15] in zip(
-            *inputs, strict=True
-        ):
-            if reference_a is None:  # the virtual sensor knows where the current is; beta can only assume
-                reference_q15 = max(mem[AT.observer.current_q23] >> 8, 0) if is_learned else CURRENT_MAX_Q15 >> 1
-            at = play(mem, doing, reference_q15, reading_q15, supply_q15, duty_q16)
-            records.extend(mem[at : at + RECORD_WORDS])
+        records = np.zeros(len(duty) * RECORD_WORDS, np.int32)
+        _player()(self._words, np.column_stack(inputs).ravel(), records)
         found = decode_records(records.tobytes(), self._scales)
         return {name: values for name, values in log.items() if name != "phase"} | {name: found[name] for name in FOUND}
 

@@ -27,6 +27,7 @@ THROUGH_LLVM = ("tick", "step")  # in the two Thumb flavours; the rest is left t
 PACKAGES = ("controller", "h2board")
 DECLARATIONS = ("controller.record", "controller.memory", "h2board.memory")  # folded away
 POINTERS = {"Words": "ptr32", "Bytes": "ptr8"} | {repr(name): "ptr32" for name in MEMORIES}
+WORD_POINTERS = {kind for kind, pointer in POINTERS.items() if pointer == "ptr32"}
 VOCABULARY = {"viper", "ptr32", "TYPE_CHECKING", *POINTERS}  # of controller.native; viper has its own
 FOLDED: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Add: operator.add,
@@ -177,8 +178,7 @@ def _with_callees(name: str, functions: dict[str, ast.FunctionDef]) -> list[ast.
 def _through_llvm(name: str, functions: dict[str, ast.FunctionDef], flavour: Flavour) -> ast.stmt:
     from h2loop.build.thumb import as_thumb  # LLVM takes time to load, and no other flavour needs it
 
-    pointers = {kind for kind, pointer in POINTERS.items() if pointer == "ptr32"}
-    return as_thumb(_with_callees(name, functions), pointers, divides=flavour == "thumb2")
+    return as_thumb(_with_callees(name, functions), WORD_POINTERS, divides=flavour == "thumb2")
 
 
 def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> str:
@@ -186,8 +186,8 @@ def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> st
     return _link(tuple(modules), tuple(exports), flavour)
 
 
-@cache
-def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) -> str:
+def _read(modules: tuple[str, ...]) -> tuple[dict[str, ast.stmt], dict[str, ast.stmt], _Fold]:
+    """The imports from outside, the definitions with their constants folded, and what folded them."""
     fold, seen = _Fold(), set[str]()
     # The controller alone has a memory of its own, with another layout.
     fields = FoldFields(BoardMemory() if any(module.startswith("h2board") for module in modules) else Memory())
@@ -207,8 +207,22 @@ def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) 
                     definitions[name] = statement
                 else:
                     fold.constants[name] = value
+    return imports, definitions, fold
 
-    inlined = {name: s for name, s in definitions.items() if isinstance(s, ast.FunctionDef) and _is_viper(s)}
+
+def _viper_functions(definitions: dict[str, ast.stmt]) -> dict[str, ast.FunctionDef]:
+    return {name: s for name, s in definitions.items() if isinstance(s, ast.FunctionDef) and _is_viper(s)}
+
+
+def linked_functions(module: str, name: str) -> list[ast.FunctionDef]:
+    """A `@viper` function, and then all that it calls."""
+    return _with_callees(name, _viper_functions(_read((module,))[1]))
+
+
+@cache
+def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) -> str:
+    imports, definitions, fold = _read(modules)
+    inlined = _viper_functions(definitions)
     kept: dict[str, ast.stmt] = {}
     wanted = list(exports)
     while wanted:

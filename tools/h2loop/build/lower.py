@@ -2,6 +2,7 @@
 
 import ast
 
+import llvmlite.binding as llvm
 from llvmlite import ir
 
 from h2loop.build.inline import BuildError, body_of
@@ -145,4 +146,14 @@ def lower(functions: list[ast.FunctionDef], pointers: set[str], divide: str | No
         ir.Function(module, signature, source.name).linkage = "" if source is functions[0] else "internal"
     for source in functions:
         _Body(source, module, divide)
+    return module
+
+
+def optimised(built: ir.Module, machine: llvm.TargetMachine, level: int) -> llvm.ModuleRef:
+    built.triple, built.data_layout = machine.triple, str(machine.target_data)
+    # On a board there is no library to call, and no place for a table outside the code.
+    attributes = 'nounwind optsize "no-builtins" "no-jump-tables"="true"'
+    module = llvm.parse_assembly(str(built).replace(")\n{", f") {attributes}\n{{"))
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=level))
+    builder.getModulePassManager().run(module, builder)
     return module

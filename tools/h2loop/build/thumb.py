@@ -10,7 +10,7 @@ import struct
 import llvmlite.binding as llvm
 
 from h2loop.build.inline import BuildError
-from h2loop.build.lower import lower
+from h2loop.build.lower import lower, optimised
 
 HALVES_IN_A_LINE = 32
 # A Cortex-M0+ cannot divide. Below zero, floor(x / d) is ~(~x / d).
@@ -44,14 +44,9 @@ def _machine_code(functions: list[ast.FunctionDef], pointers: set[str], divides:
     built = lower([*functions, *division], pointers, None if divides else "long_division")
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    built.triple, cpu = ("thumbv7m-none-eabi", "cortex-m3") if divides else ("thumbv6m-none-eabi", "cortex-m0plus")
-    machine = llvm.Target.from_triple(built.triple).create_target_machine(cpu, opt=2, reloc="static", codemodel="small")
-    built.data_layout = str(machine.target_data)
-    # There is no library to call, and no place for a table outside the code.
-    attributes = 'nounwind optsize "no-builtins" "no-jump-tables"="true"'
-    module = llvm.parse_assembly(str(built).replace(")\n{", f") {attributes}\n{{"))
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
-    builder.getModulePassManager().run(module, builder)
+    triple, cpu = ("thumbv7m-none-eabi", "cortex-m3") if divides else ("thumbv6m-none-eabi", "cortex-m0plus")
+    machine = llvm.Target.from_triple(triple).create_target_machine(cpu, opt=2, reloc="static", codemodel="small")
+    module = optimised(built, machine, 2)
     sections = {
         section.name(): section.data()
         for section in llvm.ObjectFileRef.from_data(machine.emit_object(module)).sections()

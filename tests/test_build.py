@@ -7,6 +7,7 @@ import pytest
 from controller.memory import Memory
 from h2loop.build.images import compile_mpy, firmware_source, library_source
 from h2loop.build.inline import BuildError
+from h2loop.build.kept import kept
 from h2loop.build.linker import link
 
 HEAD = "from controller.native import Words, clamp, viper\n"
@@ -100,3 +101,14 @@ def test_a_field_is_folded_to_its_slot(linked):
 def test_what_a_board_has_no_word_for_is_refused(linked, used, words):
     with pytest.raises(BuildError, match=words):
         linked(f"def f(mem):\n return {used}\n")
+
+
+def test_linked_source_is_kept_until_it_is_damaged_or_a_source_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("H2LOOP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("h2board.__file__", str(tmp_path / "__init__.py"))
+    assert [kept("f", lambda: "first"), kept("f", lambda: "second")] == ["first", "first"]
+    (file,) = (tmp_path / "cache" / "linked").iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert kept("f", lambda: "third") == "third"
+    (tmp_path / "tick.py").write_text("changed")
+    assert kept("f", lambda: "fourth") == "fourth"

@@ -18,6 +18,7 @@ from controller.memory import Memory
 from h2board.memory import BoardMemory
 from h2loop.build.fields import MEMORIES, FoldFields
 from h2loop.build.inline import BuildError, Inliner, body_of
+from h2loop.build.kept import kept
 from h2loop.build.limits import rebase_far_stores, share_locals
 from h2loop.build.tidy import add_far_pointer, merge_copies, shorten_tests
 
@@ -183,7 +184,10 @@ def _through_llvm(name: str, functions: dict[str, ast.FunctionDef], flavour: Fla
 
 def link(modules: Iterable[str], exports: Iterable[str], flavour: Flavour) -> str:
     """`plain` is ordinary Python. `bytecode` is that without inlining, since MicroPython's jumps do not reach far."""
-    return _link(tuple(modules), tuple(exports), flavour)
+    given = tuple(modules), tuple(exports)
+    if flavour == "plain" and all(module.startswith(PACKAGES) for module in given[0]):  # a board's is always made anew
+        return kept("-".join(given[0] + given[1]), lambda: _link(*given, flavour))
+    return _link(*given, flavour)
 
 
 def _read(modules: tuple[str, ...]) -> tuple[dict[str, ast.stmt], dict[str, ast.stmt], _Fold]:
@@ -223,23 +227,23 @@ def linked_functions(module: str, name: str) -> list[ast.FunctionDef]:
 def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) -> str:
     imports, definitions, fold = _read(modules)
     inlined = _viper_functions(definitions)
-    kept: dict[str, ast.stmt] = {}
+    used: dict[str, ast.stmt] = {}
     wanted = list(exports)
     while wanted:
         name = wanted.pop()
-        if name in kept:
+        if name in used:
             continue
         if name in THROUGH_LLVM and flavour in ("thumb1", "thumb2"):
-            kept[name] = _through_llvm(name, inlined, flavour)
+            used[name] = _through_llvm(name, inlined, flavour)
             continue
         statement = copy.deepcopy(definitions[name])
         if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "bytecode":
             statement.body = Inliner(inlined).flatten(body_of(statement))
             merge_copies(fold.visit(statement))
         if isinstance(statement, ast.FunctionDef) and name in inlined and flavour not in ("plain", "bytecode"):
-            kept[name] = _as_viper(statement, flavour)
+            used[name] = _as_viper(statement, flavour)
         else:
-            kept[name] = _Undress().visit(statement)
-        wanted += [node.id for node in ast.walk(kept[name]) if isinstance(node, ast.Name) and node.id in definitions]
-    statements = [*imports.values(), *(kept[name] for name in definitions if name in kept)]
+            used[name] = _Undress().visit(statement)
+        wanted += [node.id for node in ast.walk(used[name]) if isinstance(node, ast.Name) and node.id in definitions]
+    statements = [*imports.values(), *(used[name] for name in definitions if name in used)]
     return ast.unparse(ast.fix_missing_locations(ast.Module(statements, []))) + "\n"

@@ -18,15 +18,14 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import ModuleType
 
-from platformdirs import user_cache_path
-
+from h2loop.build.kept import cache_root
 from h2loop.console import console, warn
 
 UNUSED_S = 30 * 86400  # then an entry is removed
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("H2LOOP_CACHE") or user_cache_path("h2loop", appauthor=False)) / "compiled"
+    return cache_root() / "compiled"
 
 
 def _file_of(entry: Path, name: str) -> Path:

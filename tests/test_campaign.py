@@ -65,6 +65,7 @@ def made_up(currents_a, diagnosis="none"):
         "current_a": np.select([times_s < 2, times_s < 4], [10, currents_a[0]], currents_a[1]),
         "diagnosis": np.where(times_s < 2.5, 0, DIAGNOSES.index(diagnosis)),
         "phase": np.full(800, REGULATING),
+        "duty": np.full(800, 0.2),
         "cause": np.zeros(800, int),
     }
 

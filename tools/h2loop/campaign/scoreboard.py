@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
 
+from controller.fault import DIAGNOSES
 from h2loop.campaign.runner import Results
 from h2loop.campaign.scoring import Faulty
 from h2loop.console import markdown_table
@@ -32,9 +33,36 @@ def _worst(values: Iterable[float | None]) -> float | None:
     return max((abs(value) for value in values if value is not None), default=None)
 
 
-def _abrupt_ms(results: Results) -> float | None:
-    # At power-up there is no jump to see.
-    return _worst(1e3 * run.delay_s for run in results.faulty if run.kind in ABRUPT and run.moment != "power-up")
+def _worst_of(
+    chosen: Callable[[Faulty], bool], value: Callable[[Faulty], float | None]
+) -> Callable[[Results], float | None]:
+    return lambda results: _worst(value(run) for run in results.faulty if chosen(run))
+
+
+def _error_line(label: str, kinds: tuple[str, ...], most_a: float) -> Line:
+    measure = _worst_of(lambda run: run.kind in kinds, lambda run: run.final_error_a)
+    return Line(f"... final error, {label}, worst, A", measure, "{:.2f}", most_a, LEARNED)
+
+
+# Only a calibration can be sure to put these right. At power-up there is no jump to see.
+CURRENT_LINES = [
+    _error_line("bias or noise", ("small bias", "bias", "noise"), 0.3),
+    _error_line("gain", ("gain",), 0.5),
+    _error_line("dead or stuck", ("dead", "stuck"), 0.3),
+    Line(
+        "... error at any time, drift or creep, worst, A",
+        _worst_of(lambda run: run.kind in ("drift", "creep"), lambda run: run.worst_error_a),
+        "{:.2f}",
+        1,
+        LEARNED,
+    ),
+    Line(
+        "... slowest to see a jump of 1 A or more, ms",
+        _worst_of(lambda run: run.kind in ABRUPT and run.moment != "power-up", lambda run: 1e3 * run.delay_s),
+        most=5,
+        held_for=LEARNED,
+    ),
+]
 
 
 def _part_lines(part: str) -> list[Line]:
@@ -42,24 +70,33 @@ def _part_lines(part: str) -> list[Line]:
         return lambda results: sum(holds(run) for run in results.faulty if run.part == part)
 
     def worst(value: Callable[[Faulty], float | None]) -> Callable[[Results], float | None]:
-        return lambda results: _worst(value(run) for run in results.faulty if run.part == part)
+        return _worst_of(lambda run: run.part == part, value)
 
-    is_current = part == "current_sensor"  # which only a calibration can be sure to put right
+    final = Line("... final error, worst, A", worst(lambda run: run.final_error_a), "{:.2f}", 0.3)
     return [
         Line(f"{PARTS[part]}: runs with a fault", count(lambda run: True)),
         Line("... peak current over the twin's, worst, A", worst(lambda run: max(run.excess_a, 0)), "{:.2f}", 0.5),
-        Line(
-            "... final error, worst, A",
-            worst(lambda run: run.final_error_a),
-            "{:.2f}",
-            0.3,
-            LEARNED if is_current else GUARDS,
-        ),
+        *(CURRENT_LINES if part == "current_sensor" else [final]),
         Line("... that tripped", count(lambda run: run.trip != "none")),
-        Line("... that ended with this part named", count(lambda run: run.named == part)),
+        Line("... named within 0.1 s, with no interruption", count(lambda run: run.is_named_at_once)),
         Line("... that blamed a sound sensor", count(lambda run: run.blames_a_sound_sensor), most=0),
-        *([Line("... slowest to see a jump of 1 A or more, ms", _abrupt_ms, most=5, held_for=LEARNED)] * is_current),
     ]
+
+
+def _per_hour(results: Results) -> float | None:
+    hours = sum(run.duration_s for run in results.healthy) / 3600
+    return sum(run.interruptions for run in results.healthy) / hours if hours else None
+
+
+def named_table(results: dict[str, Results]) -> str:
+    """What failed, against the diagnosis at the end of the run."""
+    rows = [
+        [detector, label, *(str(named.count(diagnosis)) for diagnosis in DIAGNOSES)]
+        for detector, one in results.items()
+        for part, label in PARTS.items()
+        if detector != "none" and (named := [run.named for run in one.faulty if run.part == part])
+    ]
+    return markdown_table(["Detector", "What failed", *DIAGNOSES], rows) if rows else ""
 
 
 REFUSED = Line(
@@ -70,6 +107,12 @@ HEALTHY_LINES = [
     Line("... false alarms", lambda results: sum(run.false_alarms for run in results.healthy), most=0),
     Line("... runs that tripped", lambda results: sum(run.trip != "none" for run in results.healthy), most=0),
     Line("... error, worst run, A rms", lambda results: _worst(run.rms_error_a for run in results.healthy), "{:.2f}"),
+    Line("... interruptions an hour, after the start", _per_hour, "{:.1f}", 2),
+    Line(
+        "... hydrogen lost to tests, worst run, %",
+        lambda results: _worst(100 * run.lost_share for run in results.healthy),
+        "{:.3f}",
+    ),
 ]
 
 
@@ -90,5 +133,6 @@ def scoreboard(results: dict[str, Results]) -> tuple[str, bool]:
         cells = ["" if f is None else "never" if f == inf else line.form.format(f) for f in figures.values()]
         rows.append([line.label, *cells, verdict])
     table = markdown_table(["Detector", *results, "target, at most"], rows)
+    table = f"{table}\n\n{named_table(results)}".rstrip()
     refusals = "\n".join(f"- {refusal}" for one in results.values() for refusal in one.refusals)
     return f"{table}\n\nNot run with the learned detector:\n\n{refusals}" if refusals else table, all_met

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from controller.fault import DIAGNOSES
 from h2board.memory import BoardMemory
@@ -12,7 +14,7 @@ from h2board.stage import REGULATING
 from h2loop.campaign.trials import Trial
 from h2loop.causes import name_of
 from h2loop.image.loop import Scales
-from h2loop.records import RECORD, Columns
+from h2loop.records import RECORD, TESTING_PHASE, Columns
 from h2loop.report.summary import AFTER_STEP_S, Average
 from h2loop.simulation.loop import RawBlock, run_raw
 from h2loop.simulation.targets import in_process
@@ -21,6 +23,8 @@ from plant_emulator.profile import Floats
 STATUS_FIELDS = ("flags", "cause", "notes")  # of a record: they hold the phase, the verdict and the trip
 ERROR_EVERY = 127  # of a healthy run's samples, one in so many is decoded for the error
 FINAL_S = 1.0
+SMOOTH_S = 0.05
+STARTED_S = 1.5  # the tests of a start are over
 NO_VERDICT = [DIAGNOSES.index(name) for name in ("none", "undecided")]
 
 
@@ -30,6 +34,8 @@ class Healthy:
     false_alarms: int
     trip: str
     rms_error_a: float
+    interruptions: int = 0  # but for the one at the start
+    lost_share: float = 0.0  # of the hydrogen, to self-tests
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,13 @@ class Faulty:
     trip: str
     excess_a: float  # see `excess_a`
     final_error_a: float | None  # of the true current; None after a trip
+    worst_error_a: float = 0.0  # from the fault on, as a mean over 50 ms, in calm regulation
+    named_after_s: float = inf  # until the part that failed was named
+    interruptions: int = 0  # from the fault on
+
+    @property
+    def is_named_at_once(self) -> bool:
+        return self.named_after_s <= 0.1 and not self.interruptions
 
     @property
     def blames_a_sound_sensor(self) -> bool:
@@ -53,12 +66,18 @@ class _Tripped(Exception):
     """Nothing more can happen in this run."""
 
 
+def _is_interrupted(run: Columns) -> NDArray[np.bool_]:
+    off: NDArray[np.bool_] = (run["phase"] == TESTING_PHASE) & (run["duty"] == 0)
+    return off
+
+
 class _HealthyTally:
     """Decodes only the samples at which the status changes, and a few more."""
 
     def __init__(self, trial: Trial, scales: Scales) -> None:
         self._steps_s, self._scales = trial.steps_s, scales
         self._error, self._alarms, self._alarmed, self._cause, self._until_s = Average(), 0, False, 0, 0.0
+        self._interruptions, self._was_off, self._lost, self._asked = 0, False, 0.0, 0.0
 
     def add(self, block: RawBlock) -> None:
         records = block.records.view(RECORD)[:, 0]
@@ -66,6 +85,7 @@ class _HealthyTally:
         wanted[::ERROR_EVERY] = True
         for name in STATUS_FIELDS:
             wanted[1:] |= records[name][1:] != records[name][:-1]
+        wanted[1:] |= np.diff(records["duty"] == 0)
         rows = np.flatnonzero(wanted)
         some = block.decoded(self._scales, rows)
         alarmed = ~np.isin(some["diagnosis"], NO_VERDICT)
@@ -73,15 +93,26 @@ class _HealthyTally:
         self._alarmed, self._until_s = alarmed[-1], block.times_s[-1] + self._scales.period_s
         calm = (some["phase"] == REGULATING) & (_stretches(self._steps_s, some["time_s"]) % 2 == 1)
         self._error.add((some["current_a"] - some["setpoint_a"])[calm & (rows % ERROR_EVERY == 0)])
+        self._add_tests(some, rows % ERROR_EVERY == 0)
         for at in np.flatnonzero(some["cause"])[:1]:
             self._cause, self._until_s = int(some["cause"][at]), some["time_s"][at]
             raise _Tripped
 
+    def _add_tests(self, some: Columns, is_regular: NDArray[np.bool_]) -> None:
+        off = _is_interrupted(some)
+        begun = off & ~np.append(self._was_off, off[:-1])
+        self._interruptions += int(np.count_nonzero(begun & (some["time_s"] > STARTED_S)))
+        self._was_off = off[-1]
+        self._asked += float(some["setpoint_a"][is_regular].sum())
+        testing = is_regular & (some["phase"] == TESTING_PHASE)
+        self._lost += float((some["setpoint_a"] - some["current_a"])[testing].sum())
+
     def result(self) -> Healthy:
-        return Healthy(float(self._until_s), self._alarms, name_of(self._cause), self._error.rms or 0.0)
+        tests = self._interruptions, self._lost / self._asked
+        return Healthy(float(self._until_s), self._alarms, name_of(self._cause), self._error.rms or 0.0, *tests)
 
 
-def _stretches(steps_s: Floats, times_s: Floats) -> "np.typing.NDArray[np.intp]":
+def _stretches(steps_s: Floats, times_s: Floats) -> NDArray[np.intp]:
     """Numbers the stretches of a run: even for the moments after each step, and odd for the calm until the next."""
     step = np.searchsorted(steps_s, times_s + 1e-9) - 1
     return 2 * step + (times_s >= steps_s[step] + AFTER_STEP_S)
@@ -113,7 +144,10 @@ def score_faulty(trial: Trial, run: Columns, twins: list[Columns]) -> Faulty:
     last = times_s > times_s[-1] - FINAL_S
     # A test of the sensor is no error, but a stage that never got going is.
     final = last & (run["phase"] == REGULATING) if (run["phase"][last] == REGULATING).any() else last
-    cause = int(run["cause"][-1])
+    cause, struck = int(run["cause"][-1]), fault.active(times_s)
+    calm = struck & (run["phase"] == REGULATING) & (_stretches(trial.steps_s, times_s) % 2 == 1) & (times_s > STARTED_S)
+    errors_a = uniform_filter1d((run["current_a"] - run["setpoint_a"]) * calm, round(SMOOTH_S / times_s[1]))
+    named_s = times_s[struck & (diagnosis == DIAGNOSES.index(fault.part))]
     return Faulty(
         trial.kind,
         trial.moment,
@@ -124,4 +158,7 @@ def score_faulty(trial: Trial, run: Columns, twins: list[Columns]) -> Faulty:
         name_of(cause),
         excess_a(trial, run, twins),
         None if cause else float((run["current_a"] - run["setpoint_a"])[final].mean()),
+        float(abs(errors_a).max()),
+        float(named_s[0]) - fault.start_s if len(named_s) else inf,
+        int(np.count_nonzero(np.diff(_is_interrupted(run) & struck & (times_s > STARTED_S), prepend=0) > 0)),
     )

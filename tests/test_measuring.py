@@ -45,7 +45,7 @@ def test_commissioning_a_bench_leaves_it_off_at_its_old_setpoint(commissioned):
     folder, board, surveys = commissioned
     made = json.loads((folder / "a.json").read_text())
     assert (made["smallest_fault_a"] <= 1, surveys) == (True, {1})
-    assert made["supply_range_v"] == pytest.approx([40.4, 40.4], abs=0.2)  # all that it saw
+    assert made["measured_supply_range_v"] == pytest.approx([40.4, 40.4], abs=0.2)  # all that it saw
     assert (board.is_off(), board.mem.stage.target_q15) == (True, board.settings.stage.target_q15)
     run = read_log(folder / "a.log.csv")[1]
     assert (len(run["time_s"]), run["phase"][0]) == (40000, 0)

@@ -46,6 +46,8 @@ def strike(mem: "Memory", count: int) -> None:
 @viper
 def weigh_noise(mem: "Memory", change_q15: int, least_q15: int) -> None:
     """A residual turns round in every sample only if a wrong gain is probed. One wild sample is ridden out."""
+    if mem.detection.beat_shift:  # so fast a rate shows the converter's ringing too
+        least_q15 += mem.detection.min_fault_q15
     turned = (change_q15 ^ mem.flicker.change_q15) < 0
     if (
         turned

@@ -12,7 +12,7 @@ from h2board.log import RECORD_WORDS, open_record, write_record
 from h2board.probe import begin_probe
 from h2board.selftest import choose_command
 from h2board.sequence import begin_start, note_zero, soft_start
-from h2board.stage import PAUSED, REGULATING
+from h2board.stage import PAUSED, REGULATING, WIDENING
 from h2board.trial import FALLING, IDLE, PROBING, is_between_tests
 from h2board.zero_test import begin_return, begin_zero
 
@@ -86,6 +86,8 @@ def play(mem: "BoardMemory", doing: int, reference_q15: int, reading_q15: int, s
         rest(mem)
     else:
         mem.stage.target_q15 = smaller(reference_q15 << 1, CURRENT_MAX_Q15)
+        if mem.stage.phase == WIDENING and reference_q15 > mem.law.reference_q15:  # so the real start was over
+            mem.sequence.enable_q16 = WHOLE_PERIOD_Q16
         follow_start(mem, reading_q15, supply_q15, duty_q16)
         mem.law.reference_q15 = reference_q15
         mem.law.setpoint_q15 = reference_q15

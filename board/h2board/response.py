@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
 COLLAPSE_TICKS = 5
-ANSWER_TICKS = 6  # delay and filtering keep a healthy reading still for less than this
+ANSWER_BEATS = 6  # delay and filtering keep a healthy reading still for less than this
 
 
 class Response(Record):
@@ -23,7 +23,7 @@ class Response(Record):
     collapsed = word(0, COLLAPSE_TICKS)  # ticks since the reading fell to nothing
     still_reading_q15 = word(-65536, CURRENT_MAX_Q15)  # the reading and the drive when the reading last moved
     still_drive_q24 = word(0, 1 << 24)
-    unanswered = word(0, ANSWER_TICKS)  # ticks since then with the drive too far from that
+    unanswered = word(0, ANSWER_BEATS << 3)  # ticks since then with the drive too far from that
     mean_reading_q23 = word(-1 << 23, 1 << 23)  # over four beats
     fed_drive_q16 = word(0, COMMAND_MAX_Q16)  # when that last showed a current
 
@@ -80,7 +80,7 @@ def check_response(mem: "BoardMemory", current_q15: int, drive_q16: int) -> int:
         mem.response.unanswered = 0
     elif magnitude(rise_q24) >> 8 > mem.limits.max_unanswered_drive_q16:
         mem.response.unanswered += 1
-        if mem.response.unanswered >= ANSWER_TICKS:
+        if mem.response.unanswered >= ANSWER_BEATS << mem.detection.beat_shift:
             cause = NO_RESPONSE
     elif current_q15 != mem.response.last_reading_q15:
         # A stack that charges or cools needs slowly more drive, while a live reading flickers.

@@ -31,6 +31,7 @@ class Correction(Record):
     offset_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # these two are proven
     gain_q12 = word(GAIN_MIN_Q12, GAIN_MAX_Q12)
     lost = word(USABLE, PERHAPS_OPEN)
+    lost_at_q10 = word(-1024, 1024)  # the position of the current then
     unsure = word(0, 1)  # then one of the next two replaces its namesake
     other_offset_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
     other_gain_q12 = word(0, GAIN_MAX_Q12)  # 0 if no gain could explain the jump
@@ -115,6 +116,7 @@ def choose_correction(mem: "Memory") -> None:
 def lose_sensor(mem: "Memory", why: int, level_q15: int) -> None:
     """The virtual sensor goes on from this drift, which is the last that the fault had no part in."""
     mem.correction.lost = why
+    mem.correction.lost_at_q10 = mem.drift.recent_positions_q26[0] >> 16
     mem.correction.unsure = 0
     mem.fault.calm = 0
     mem.fault.wanted = 0

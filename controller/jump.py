@@ -8,7 +8,7 @@ from controller.correction import PERHAPS_OPEN, SILENT, lose_sensor, take_jump
 from controller.fault import UNDECIDED, WATCHING, ZERO_TEST, raise_alarm
 from controller.flicker import STRIKE
 from controller.native import larger, magnitude, viper, within
-from controller.observer import BY_INDUCTOR, JOLT_MAX_Q15, add_lacking
+from controller.observer import BY_INDUCTOR, JOLT_MAX_Q15, ROUGHLY, add_lacking
 from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15
 from controller.verdict import is_supply_in_doubt
@@ -50,7 +50,7 @@ def is_stuck(mem: "Memory") -> bool:
         and magnitude(ramp_q15) > mem.detection.min_fault_q15 >> 1
         and behind_q15 > mem.detection.min_fault_q15 + mem.evidence.margin_q15
         and mem.fault.watch == WATCHING
-        and mem.sight.doubt_shift != 0
+        and mem.sight.by != ROUGHLY
     )
 
 

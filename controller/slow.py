@@ -1,12 +1,12 @@
 """Work on time scales of many samples takes turns, which keeps the longest step short."""
 
-from controller.correction import USABLE, choose_correction, is_true_again
-from controller.credit import judge_drift, set_budget, split_drift
+from controller.correction import SILENT, USABLE, choose_correction, is_true_again
+from controller.credit import back_off_blind, judge_drift, set_budget, split_drift
 from controller.drift import learn_tilt, locate, measure_drift, measure_drift_by_beta, sum_drift
 from controller.fault import STACK_SENSOR
 from controller.flicker import weigh_flicker
 from controller.native import viper
-from controller.observer import BY_INDUCTOR, ROUGHLY
+from controller.observer import BY_INDUCTOR, BY_STACK, ROUGHLY
 from controller.record import Record, word
 from controller.scales import SLOW_TURNS
 from controller.sight import CALIBRATED_DOUBT_SHIFT, see_by_stack
@@ -93,6 +93,8 @@ def run_slow_task(mem: "Memory") -> None:
     elif turn == 7:
         if mem.correction.lost == USABLE:
             judge_drift(mem)
+        elif mem.correction.lost == SILENT and mem.sight.by == BY_STACK:
+            back_off_blind(mem)
     elif mem.sight.by != ROUGHLY:
         run_learned_task(mem, turn)
     elif turn == 0 and mem.jump.age == 0:

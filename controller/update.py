@@ -92,6 +92,6 @@ def trust_sensors(mem: "Memory") -> None:
     mem.fault.flagged = mem.fault.part = mem.fault.residual_q15 = mem.fault.estimate_q23 = 0
     mem.correction.offset_q15 = mem.correction.lost = mem.correction.unsure = 0
     mem.correction.gain_q12 = GAIN_ONE_Q12
-    mem.evidence.surge_q15 = mem.flicker.strikes = 0
+    mem.evidence.surge_q15 = mem.flicker.strikes = mem.verdict.supply_lied = 0
     forget_beta(mem)
     choose_sight(mem)

@@ -17,19 +17,21 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from controller.memory import Memory
 
-FLICKER_MAX_Q15 = 64  # more is a move, not noise
+FLICKER_MAX_Q15 = 128  # more is a move, not noise
 
 
 class Verdict(Record):
     before_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the level before the fault: it has ended once back there
     position_q10 = word(-512, 512)  # of the current, when it was named
+    supply_lied = word(0, 1)  # since the stage was armed
     waited = word(0, 1 << 12)  # turns, for a sudden drift to be complete or for its end to be certain
     drive_q15 = word(0, 1 << 17)  # the drive, as the current that it would give with nothing against it
     stack_level_q23 = word(-1 << 23, 1 << 23)  # like the drift's, but of the stack's own relation
     stack_recent_q29 = word(-1 << 29, 1 << 29)
     # Of the supply's reading, and the stack's.
     last_q15 = words(2, 0, SUPPLY_MAX_Q15)
-    flicker_q19 = words(2, 0, 16 * FLICKER_MAX_Q15)  # the mean change in a turn, over eight
+    slopes_q15 = words(2, -SUPPLY_MAX_Q15, SUPPLY_MAX_Q15)  # in a turn
+    flicker_q19 = words(2, 0, 16 * FLICKER_MAX_Q15)  # their mean change, over eight turns: a ramp adds nothing
     usual_flicker_q19 = words(2, 0, 16 * FLICKER_MAX_Q15 + 32)
 
 
@@ -46,7 +48,9 @@ def is_supply_in_doubt(mem: "Memory") -> bool:
 
 @viper
 def note_flicker(mem: "Memory", sensor: int, reading_q15: int) -> None:
-    change_q19 = smaller(magnitude(reading_q15 - mem.verdict.last_q15[sensor]), FLICKER_MAX_Q15) << 4
+    slope_q15 = reading_q15 - mem.verdict.last_q15[sensor]
+    change_q19 = smaller(magnitude(slope_q15 - mem.verdict.slopes_q15[sensor]), FLICKER_MAX_Q15) << 4
+    mem.verdict.slopes_q15[sensor] = slope_q15
     mem.verdict.last_q15[sensor] = reading_q15
     mem.verdict.flicker_q19[sensor] += (change_q19 - mem.verdict.flicker_q19[sensor]) >> 3
     usual_q19 = mem.verdict.usual_flicker_q19[sensor]
@@ -78,6 +82,8 @@ def is_unhealthy(mem: "Memory", sudden_q15: int) -> bool:
 @viper
 def name_part(mem: "Memory", part: int, before_q15: int) -> None:
     mem.fault.part = part
+    if part == SUPPLY_SENSOR:
+        mem.verdict.supply_lied = 1
     mem.verdict.before_q15 = before_q15
     mem.verdict.position_q10 = mem.drift.positions_q10[0]
     mem.verdict.waited = 0

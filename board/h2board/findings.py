@@ -221,15 +221,21 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
     leeway_q15 = mem.findings.leeway_q15 + mem.credit.budget_q15
     before_q15 = (mem.drift.level_q23 >> 8) - drift_q15
     likelier = by_supply_q15 < by_current_q15 and (by_current_q15 > leeway_q15 or by_supply_q15 * 3 < by_current_q15)
-    if likelier or is_supply_in_doubt(mem):
+    # What came with no jump of the reading is not held against it if it came suddenly, or after the supply's lied.
+    smooth = mem.evidence.abrupt | mem.fault.flagged == 0
+    sudden = mem.fault.part == UNDECIDED and mem.credit.vouched == 1 and mem.findings.carried_q15 == 0
+    if (
+        likelier
+        or is_supply_in_doubt(mem)
+        or (smooth and (mem.verdict.supply_lied or (sudden and ratio_q12 > RATIO_ONE_Q12)))
+    ):
         blame_supply(mem, before_q15)
         return False
     if by_supply_q15 > leeway_q15 and by_supply_q15 > by_current_q15 + (by_current_q15 >> 1):
         mem.fault.part = SOUND if mem.fault.part == UNDECIDED else mem.fault.part
         raise_alarm(mem)
         return True
-    # What came suddenly, with no jump of the reading, was not the current sensor's doing.
-    if mem.fault.part == UNDECIDED and mem.credit.vouched and mem.findings.carried_q15 | mem.evidence.abrupt == 0:
+    if sudden and mem.evidence.abrupt == 0:
         blame_supply(mem, before_q15)
         return False
     name_part(mem, UNDECIDED, within(before_q15, CURRENT_MAX_Q15))
@@ -271,6 +277,10 @@ def weigh_gains(mem: "BoardMemory", ratio_q12: int) -> bool:
         better or magnitude(ratio_q12 - mem.correction.gain_q12) < tolerance_q12
     ):
         return True
+    # A bad contact weakens the answer a little too, but gives far more drift than a gain as wrong would.
+    drift_q15 = mem.drift.unproven_q15 + mem.findings.carried_q15
+    if error_q12 < 0 and (mem.fault.part == STACK or drift_q15 < supply_drift(mem, ratio_q12) << 1):
+        tolerance_q12 += tolerance_q12 if mem.credit.vouched else 0
     if magnitude(error_q12) > tolerance_q12:
         return name_wrong_gain(mem, ratio_q12)
     name_sound_gains(mem, ratio_q12)

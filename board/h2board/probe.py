@@ -122,7 +122,7 @@ def probe(mem: "BoardMemory", reading_q15: int) -> int:
     if angle & 31 == 0:
         beats = count >> shift
         # The swing stays below the setpoint, and its middle sinks, so that no step of the ADC stays within it.
-        set_dip(mem, (mem.probe.swing_q15 * (beats + 144)) >> 7)
+        set_dip(mem, (mem.probe.swing_q15 * (beats + 168)) >> 7)
         if beats <= LEAD_BEATS:
             mem.probe.drift_q15 = mem.drift.unproven_q15
             grow_swing(mem, beats)

@@ -6,7 +6,7 @@ from math import inf
 
 from controller.fault import DIAGNOSES
 from h2loop.campaign.runner import Results
-from h2loop.campaign.scoring import Faulty
+from h2loop.campaign.scoring import WARM_S, Faulty
 from h2loop.console import markdown_table
 
 PARTS = {
@@ -84,7 +84,7 @@ def _part_lines(part: str) -> list[Line]:
 
 
 def _per_hour(results: Results) -> float | None:
-    hours = sum(run.duration_s for run in results.healthy) / 3600
+    hours = sum(max(run.duration_s - WARM_S, 0) for run in results.healthy) / 3600
     return sum(run.interruptions for run in results.healthy) / hours if hours else None
 
 
@@ -107,7 +107,7 @@ HEALTHY_LINES = [
     Line("... false alarms", lambda results: sum(run.false_alarms for run in results.healthy), most=0),
     Line("... runs that tripped", lambda results: sum(run.trip != "none" for run in results.healthy), most=0),
     Line("... error, worst run, A rms", lambda results: _worst(run.rms_error_a for run in results.healthy), "{:.2f}"),
-    Line("... interruptions an hour, after the start", _per_hour, "{:.1f}", 2),
+    Line("... interruptions an hour, once warm", _per_hour, "{:.1f}", 2),
     Line(
         "... hydrogen lost to tests, worst run, %",
         lambda results: _worst(100 * run.lost_share for run in results.healthy),

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from controller.fault import DIAGNOSES
 from h2board.memory import BoardMemory
 from h2board.stage import REGULATING
-from h2loop.campaign.trials import Trial
+from h2loop.campaign.trials import WARM_UP_S, Trial
 from h2loop.causes import name_of
 from h2loop.image.loop import Scales
 from h2loop.records import RECORD, TESTING_PHASE, Columns
@@ -24,6 +24,7 @@ STATUS_FIELDS = ("flags", "cause", "notes")  # of a record: they hold the phase,
 ERROR_EVERY = 127  # of a healthy run's samples, one in so many is decoded for the error
 FINAL_S = 1.0
 SMOOTH_S = 0.05
+WARM_S = WARM_UP_S + 60
 STARTED_S = 1.5  # the tests of a start are over
 NO_VERDICT = [DIAGNOSES.index(name) for name in ("none", "undecided")]
 
@@ -34,7 +35,7 @@ class Healthy:
     false_alarms: int
     trip: str
     rms_error_a: float
-    interruptions: int = 0  # but for the one at the start
+    interruptions: int = 0  # once the stack has warmed up
     lost_share: float = 0.0  # of the hydrogen, to self-tests
 
 
@@ -101,7 +102,7 @@ class _HealthyTally:
     def _add_tests(self, some: Columns, is_regular: NDArray[np.bool_]) -> None:
         off = _is_interrupted(some)
         begun = off & ~np.append(self._was_off, off[:-1])
-        self._interruptions += int(np.count_nonzero(begun & (some["time_s"] > STARTED_S)))
+        self._interruptions += int(np.count_nonzero(begun & (some["time_s"] > WARM_S)))
         self._was_off = off[-1]
         self._asked += float(some["setpoint_a"][is_regular].sum())
         testing = is_regular & (some["phase"] == TESTING_PHASE)

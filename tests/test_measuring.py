@@ -167,3 +167,10 @@ def test_a_voltage_that_keeps_drifting_is_marked_and_a_failed_sensor_makes_no_cu
     assert [point.settled for point in swept(lambda times_s, amperes: 3 + 0.01 * times_s)] == [False] * 3
     with pytest.raises(CheckFailed, match="current_sensor"):
         swept(lambda times_s, amperes: 3 + times_s * 0, diagnosis=CURRENT_SENSOR)
+
+
+def test_an_emulated_run_leaves_a_log_that_gives_the_same_calibration(h2loop):
+    Path("s.toml").write_text(SHORT + '[plant]\nmodel = "stack"\n')
+    assert h2loop("commission", "s.toml", "--out", "a.json", "--duration", 40)[0] == 0
+    assert h2loop("commission", "a.log.csv", "--out", "b.json")[0] == 0
+    assert Path("b.json").read_text() == Path("a.json").read_text()

@@ -2,11 +2,12 @@
 
 import logging
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 from h2loop.client.connection import connect
 from h2loop.commissioning.calibrate import Commissioned, accepted, commission_emulated
-from h2loop.commissioning.log import LogWriter, read_log
+from h2loop.commissioning.log import LogWriter, Plan, read_log
 from h2loop.commissioning.on_bench import fit, measure, plan_for
 from h2loop.console import aligned, progress, say
 from h2loop.errors import InputError
@@ -24,6 +25,17 @@ SHOWN = ("time_s", "measured_a", "virtual_a", "residual_a", "threshold_a", "duty
 LOG_SUFFIXES = (".csv", ".tsv", ".txt")
 
 logger = logging.getLogger(__name__)
+
+
+def _tell_of(log_file: Path) -> None:
+    logger.info("The measurements are in %s, which `h2loop commission` can fit again", log_file)
+    report(log=log_file)
+
+
+def _keep(out: Path, plan: Plan, run: Columns) -> None:
+    with new_log(log_file := free_name(out.with_suffix(".log.csv"))) as file:
+        LogWriter(file, plan).add(run)
+    _tell_of(log_file)
 
 
 def _on_bench(args: Namespace, covering: RangeSection, path: Path) -> Commissioned:
@@ -45,8 +57,7 @@ def _on_bench(args: Namespace, covering: RangeSection, path: Path) -> Commission
                 measure(bench, plan, keep)
     finally:
         if blocks:
-            logger.info("The measurements are in %s, which `h2loop commission` can fit again", log_file)
-            report(log=log_file)
+            _tell_of(log_file)
     return fit(plan, joined(blocks))
 
 
@@ -60,11 +71,11 @@ def _commission(args: Namespace) -> Commissioned:
     loop = read_loop(path) if name else Loop()
     seed = loop.seed if isinstance(loop, Scenario) else 1
     if not args.port:
-        return commission_emulated(loop, path, seed, args.duration)
+        return commission_emulated(loop, path, seed, args.duration, keep=partial(_keep, args.out))
     if not isinstance(loop, Scenario):
         return _on_bench(args, loop.range, path)
     with ports.connect(args.port) as session:
-        return commission_emulated(loop, path, seed, args.duration, session)
+        return commission_emulated(loop, path, seed, args.duration, session, keep=partial(_keep, args.out))
 
 
 def commission_command(args: Namespace) -> None:

@@ -1,5 +1,6 @@
 """From a staircase run to a calibration that has been checked, or to the reason why there is none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil, log
 from pathlib import Path
@@ -14,12 +15,13 @@ from h2board.stage import PAUSED, REGULATING
 from h2loop.causes import describe
 from h2loop.commissioning.check import check_fit
 from h2loop.commissioning.fit import Signals, fit_inductor, fit_model, fit_probe, knots_for
+from h2loop.commissioning.log import Plan
 from h2loop.commissioning.staircase import DURATION_S, Staircase, staircase, supply_sweep
 from h2loop.errors import CheckFailed, InputError
 from h2loop.files.bench import Bench
 from h2loop.files.calibration import Calibration
 from h2loop.files.sections import Loop, RangeSection
-from h2loop.image.loop import Scales, build_memory
+from h2loop.image.loop import Scales, build_memory, image_of
 from h2loop.records import TESTING_PHASE, Columns
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.own_plant import OwnPlant
@@ -123,6 +125,7 @@ def commission_emulated(
     duration_s: float = DURATION_S,
     session: Session | None = None,
     own: OwnPlant | None = None,
+    keep: Callable[[Plan, Columns], None] = lambda plan, run: None,
 ) -> Commissioned:
     """On a healthy plant at its starting temperature. With a session, the tick runs on that board."""
     mem = build_memory(loop.with_controller(detector="none"), None, path)
@@ -138,6 +141,7 @@ def commission_emulated(
     experiment = Experiment(replace(plant, seed=seed + (1 << 40)), stairs.setpoint, round(duration_s / scales.period_s))
     run = simulate(replace(experiment, own=own), mem, OverSerial(session, mem) if session else None)
     name = f'the emulated plant "{loop.plant.model}"' if own is None else f'the Python plant "{type(own).__name__:.60}"'
+    keep(Plan(name, loop.range, duration_s, stairs.check_from_s, image_of(mem)), run)
     return learn(run, stairs, loop.range, scales, name)
 
 

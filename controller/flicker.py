@@ -67,7 +67,8 @@ def is_quiet(mem: "Memory") -> bool:
 def suspect_sticking(mem: "Memory") -> None:
     """A wide code of the ADC is quiet too, so the verdict is left to a zero test where there can be one."""
     if mem.detection.self_test:
-        mem.fault.wanted = mem.fault.wanted if mem.fault.wanted else ZERO_TEST
+        if mem.fault.wanted == 0 and (mem.credit.settling == 0 or mem.sight.by != ROUGHLY):
+            mem.fault.wanted = ZERO_TEST
     elif mem.flicker.usual_q23 > mem.detection.min_fault_q15 << 2 and mem.sight.by != ROUGHLY:
         lose_sensor(mem, SILENT, mem.flicker.level_q15)
         raise_alarm(mem)

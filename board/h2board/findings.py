@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 RATIO_ONE_Q12 = 4096
 MOST_RETRIES = 3
+ROUGH_RETEST_SECONDS = 16
 ROUGH_TOLERANCE_Q12 = 205  # 5 %: one answer does not show how the inductance changes with the current
 
 
@@ -108,6 +109,8 @@ def after_zero(mem: "BoardMemory") -> None:
         mem.fault.wanted = 0
         if mem.sight.by == ROUGHLY:
             mem.fault.wanted = GAIN_PROBE if mem.evidence.abrupt and not explained else 0
+            if not explained:  # beta has no way to learn what moved it, and would ask again at once
+                mem.credit.settling = ROUGH_RETEST_SECONDS << mem.slow.second_shift
         elif not explained or magnitude(mem.drift.unproven_q15) > threshold_q15:
             mem.fault.wanted = GAIN_PROBE
         else:

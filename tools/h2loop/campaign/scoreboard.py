@@ -16,6 +16,7 @@ PARTS = {
     "stack": "Stack",
 }
 ABRUPT = ("small bias", "bias", "gain", "dead")
+UNREAD = ("dead", "stuck")  # these leave the virtual sensor on its own
 GUARDS = ("guarded", "learned")
 LEARNED = ("learned",)
 
@@ -39,6 +40,10 @@ def _worst_of(
     return lambda results: _worst(value(run) for run in results.faulty if chosen(run))
 
 
+def _excess_a(run: Faulty, unread: bool) -> float | None:
+    return max(run.excess_a, 0) if (run.kind in UNREAD) == unread else None
+
+
 def _error_line(label: str, kinds: tuple[str, ...], most_a: float) -> Line:
     measure = _worst_of(lambda run: run.kind in kinds, lambda run: run.final_error_a)
     return Line(f"... final error, {label}, worst, A", measure, "{:.2f}", most_a, LEARNED)
@@ -46,9 +51,10 @@ def _error_line(label: str, kinds: tuple[str, ...], most_a: float) -> Line:
 
 # Only a calibration can be sure to put these right. At power-up there is no jump to see.
 CURRENT_LINES = [
+    Line("... the same, dead or stuck", _worst_of(lambda run: True, lambda run: _excess_a(run, True)), "{:.2f}", 0.5),
     _error_line("bias or noise", ("small bias", "bias", "noise"), 0.3),
     _error_line("gain", ("gain",), 0.5),
-    _error_line("dead or stuck", ("dead", "stuck"), 0.3),
+    _error_line("dead or stuck", UNREAD, 0.3),
     Line(
         "... error at any time, drift or creep, worst, A",
         _worst_of(lambda run: run.kind in ("drift", "creep"), lambda run: run.worst_error_a),
@@ -75,7 +81,7 @@ def _part_lines(part: str) -> list[Line]:
     final = Line("... final error, worst, A", worst(lambda run: run.final_error_a), "{:.2f}", 0.3)
     return [
         Line(f"{PARTS[part]}: runs with a fault", count(lambda run: True)),
-        Line("... peak current over the twin's, worst, A", worst(lambda run: max(run.excess_a, 0)), "{:.2f}", 0.5),
+        Line("... peak current over the twin's, worst, A", worst(lambda run: _excess_a(run, False)), "{:.2f}", 0.5),
         *(CURRENT_LINES if part == "current_sensor" else [final]),
         Line("... that tripped", count(lambda run: run.trip != "none")),
         Line("... named within 0.1 s, with no interruption", count(lambda run: run.is_named_at_once)),

@@ -128,14 +128,15 @@ def score_healthy(trial: Trial, mem: BoardMemory) -> Healthy:
 
 
 def excess_a(trial: Trial, run: Columns, twins: list[Columns]) -> float:
-    """The most by which the true current peaks above every twin's, in any stretch from the fault on.
+    """The most by which the true current peaks above its setpoint and every twin's, in any stretch from the fault on.
 
     One peak for the whole run would let a later, higher setpoint hide the harm.
     """
     struck = trial.experiment.plant.faults[0].active(run["time_s"])
     firsts = np.flatnonzero(np.diff(_stretches(trial.steps_s, run["time_s"][struck]), prepend=-1))
-    own_a, *twins_a = (np.maximum.reduceat(one["current_a"][struck], firsts) for one in (run, *twins))
-    return float((own_a - np.max(twins_a, axis=0)).max())
+    currents_a = [run["current_a"], run["setpoint_a"], *(twin["current_a"] for twin in twins)]
+    own_a, *others_a = (np.maximum.reduceat(one[struck], firsts) for one in currents_a)
+    return float((own_a - np.max(others_a, axis=0)).max())
 
 
 def score_faulty(trial: Trial, run: Columns, twins: list[Columns]) -> Faulty:

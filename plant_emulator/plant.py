@@ -1,6 +1,7 @@
 """The whole plant as a board sees it: PWM counts in, ADC counts out."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import expm1
 
 import numpy as np
@@ -11,7 +12,8 @@ from plant_emulator.conditions import Ageing, BubbleGrowth, Bubbles, pressure_v
 from plant_emulator.damage import Damage, Stage
 from plant_emulator.kernel import CPYTHON, Engine
 from plant_emulator.models import INPUTS, ROWS_AT_ONCE, models_of
-from plant_emulator.profile import Profile
+from plant_emulator.panel import Panel
+from plant_emulator.profile import Floats, Profile
 from plant_emulator.sample import advance
 from plant_emulator.sensors import Channel, Fault, Sensors, sense
 from plant_emulator.stack import Stack
@@ -39,10 +41,20 @@ class PlantSetup:
     seed: int = 0
     stack_sensor: Channel | None = None
     adc: Adc = field(default_factory=Adc)
-    source: Source | None = None  # without one, the supply is stiff
+    source: Source | Panel | None = None  # without one, the supply is stiff
     pressure_bar: Profile = field(default_factory=_zero)
     ageing: Ageing = field(default_factory=Ageing)
     bubbles: Bubbles | None = None
+
+    @cached_property
+    def _pressure_v(self) -> Profile:
+        return pressure_v(self.pressure_bar)
+
+    def shifts(self, times_s: Floats) -> tuple[Floats | float, Floats | float]:
+        """What temperature, pressure and age add to the stack, in volts and in ohms."""
+        stack, warming_k = self.stack, self.warming.linear_over(times_s)
+        cell_v = self._pressure_v.linear_over(times_s) + self.ageing.cell_v(times_s)
+        return warming_k * stack.source_v_per_k + stack.cells * cell_v, warming_k * stack.ohm_per_k
 
 
 class Plant:
@@ -61,11 +73,10 @@ class Plant:
         p.sensor_filtered = converter.sensor_filter_hz > 0
         p.curve_v = engine.buffer(np.array(stack.source_table_v, float))
         p.curve_points, p.curve_step_a = len(stack.source_table_v), stack.table_step_a
-        connect_supply(p, engine, setup.supply, setup.source)
+        self._diodes = connect_supply(p, engine, setup.supply, setup.source)
 
         self._shift_v, self._shift_ohm, self._bubbles_v = slow = np.zeros((3, BLOCK))
         p.shift_v, p.shift_ohm, p.bubbles_due_v = map(engine.buffer, slow)
-        self._pressure_v = pressure_v(setup.pressure_bar)
         self._bubbles = None
         if setup.bubbles is not None:
             self._bubbles = BubbleGrowth(setup.bubbles, stack.cells, np.random.default_rng([setup.seed, 1]))
@@ -74,6 +85,8 @@ class Plant:
         self._stage: Stage | None = None
         self._prepare_stack()
         self._charge()
+        if p.is_panel:  # in the dark, the stack has charged the capacitor through the upper diode
+            p.supply_v = max(p.supply_v, p.x[V_STACK])
         self._enter_stage()
 
         channels = [setup.current_sensor, setup.supply_sensor, *filter(None, [setup.stack_sensor])]
@@ -129,10 +142,10 @@ class Plant:
     def _prepare_stack(self) -> None:
         setup, stack = self.setup, self.setup.stack
         self._times_s = times_s = (self._offsets + self.state.first) * setup.period_s
-        warming_k = setup.warming.linear_over(times_s)
-        cell_v = self._pressure_v.linear_over(times_s) + setup.ageing.cell_v(times_s)
-        self._shift_v[:] = warming_k * stack.source_v_per_k + stack.cells * cell_v
-        self._shift_ohm[:] = warming_k * stack.ohm_per_k
+        self._shift_v[:], self._shift_ohm[:] = setup.shifts(times_s)
+        if isinstance(setup.source, Panel):
+            is_steady = times_s[0] >= setup.source.cell_c.times_s[-1]
+            self._diodes[:] = setup.source.diodes(times_s[:1] if is_steady else times_s)
         if self._bubbles is not None:
             self._bubbles_v[:] = self._bubbles.stack_v(times_s)
         self._stages = [(BLOCK, Stage())]

@@ -69,6 +69,14 @@ class State(Record):
     source_limit_a: float
     next_supply_v: float
 
+    # A panel as that source: see panel.py. The first three are for each sample of the block.
+    light_a: Reals
+    dark_a: Reals
+    thermal_v: Reals
+    is_panel: int
+    shunt_s: float
+    junction_v: float
+
     # The sensors, by channel
     channels: int
     per_count: Reals

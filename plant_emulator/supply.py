@@ -1,8 +1,4 @@
-"""The supply. A stiff one is its level, in volts. Any other is a source that feeds an input capacitor.
-
-Another kind of source needs its fields in `State` and its branch in `source_a`. Its level may then be
-another quantity, such as irradiance.
-"""
+"""The supply. A stiff one is its level, in volts. Any other is a source that feeds an input capacitor."""
 
 from dataclasses import dataclass
 from math import inf
@@ -10,10 +6,12 @@ from math import inf
 import numpy as np
 
 from plant_emulator.kernel import Engine, kernel
-from plant_emulator.profile import Profile
-from plant_emulator.state import State
+from plant_emulator.panel import Panel, panel_a
+from plant_emulator.profile import Floats, Profile
+from plant_emulator.state import BLOCK, State
 
 EVER_S = 1e30
+OPEN_OHM = 1e9
 
 
 @dataclass(frozen=True)
@@ -24,15 +22,31 @@ class Source:
     series_ohm: float = 0.0
     limit_a: float = inf
 
+    def most_w(self, open_v: Floats, _times_s: Floats) -> Floats:
+        """At half its open voltage, or at its limit if that comes first."""
+        current_a = np.minimum(open_v / (2 * max(self.series_ohm, 1 / OPEN_OHM)), self.limit_a)
+        power_w: Floats = current_a * (open_v - self.series_ohm * current_a)
+        return power_w
 
-def connect_supply(p: State, engine: Engine, level: Profile, source: Source | None) -> None:
+
+def connect_supply(p: State, engine: Engine, level: Profile, source: Source | Panel | None) -> Floats:
+    """The capacitor starts at the open voltage. Returns where a panel's `diodes` go, for each block."""
     # A point at each end of time holds the first and the last value.
     p.level_times_s = engine.buffer(np.concatenate([[-EVER_S], level.times_s, [EVER_S]]))
     p.levels = engine.buffer(np.pad(level.values.astype(float), 1, "edge"))
     p.level_point = int(np.searchsorted(level.times_s, 0, "right"))
     p.supply_v = float(level.linear(np.zeros(1))[0])
+    diodes = np.zeros((3, BLOCK))
+    p.light_a, p.dark_a, p.thermal_v = map(engine.buffer, diodes)
     if source is not None:
-        p.input_f, p.source_ohm, p.source_limit_a = source.capacitor_f, source.series_ohm, source.limit_a
+        p.input_f, p.source_ohm = source.capacitor_f, source.series_ohm
+    if isinstance(source, Source):
+        p.source_limit_a = source.limit_a
+    elif source is not None:
+        p.is_panel, p.shunt_s, diodes[:] = 1, source.shunt_s, source.diodes(np.zeros(1))
+        panel_a(p, p.supply_v, 0.0, OPEN_OHM)
+        p.supply_v = p.junction_v
+    return diodes
 
 
 @kernel
@@ -58,4 +72,6 @@ def level_at(p: State, time_s: float) -> float:
 @kernel
 def source_a(p: State, level: float, load_v: float, load_ohm: float) -> float:
     """What the source gives to a voltage behind a resistance, which is how a capacitor acts for one step."""
+    if p.is_panel:
+        return panel_a(p, level, load_v, load_ohm)
     return min(max((level - load_v) / (p.source_ohm + load_ohm), 0.0), p.source_limit_a)

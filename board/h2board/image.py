@@ -144,6 +144,9 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.limits.most_start_drive_q16,
         mem.slots.limits.least_drive_q16,
         mem.slots.limits.least_drive_gain_q12,
+        mem.slots.source.kind,
+        mem.slots.source.lowest_q15,
+        mem.slots.source.gain_q12,
     )
 
 

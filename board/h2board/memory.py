@@ -4,9 +4,11 @@ The main program writes single words only, so it needs no lock against the tick.
 """
 
 from controller.memory import Memory
+from h2board.climb import Climb
 from h2board.findings import Findings
 from h2board.gates import Gates, Gating
 from h2board.image import Retired, Units
+from h2board.limiter import Limiter
 from h2board.log import Log
 from h2board.pins import Pins
 from h2board.ports.rp2_registers import Registers
@@ -17,8 +19,10 @@ from h2board.readings import Readings, Sensors
 from h2board.response import Load, Response
 from h2board.seek import Seek
 from h2board.sequence import Sequence, Starting
+from h2board.source import Retry, Source
 from h2board.stage import Stage
 from h2board.timing import Clock, Timing
+from h2board.tracker import Tracker
 from h2board.trial import Trial
 from h2board.zero_test import Zero
 
@@ -30,6 +34,7 @@ class BoardMemory(Memory):
     starting = Starting()
     timing = Timing()
     pwm = Pwm()
+    source = Source()
 
     # State.
     stage = Stage()
@@ -47,6 +52,10 @@ class BoardMemory(Memory):
     seek = Seek()
     load = Load()
     findings = Findings()
+    tracker = Tracker()
+    limiter = Limiter()
+    climb = Climb()
+    retry = Retry()
 
     # Settings that the tick does not need.
     pins = Pins()

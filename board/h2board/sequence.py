@@ -16,6 +16,7 @@ from h2board.causes import CURRENT_WHILE_OFF, ZERO_OFFSET
 from h2board.response import begin_watching
 from h2board.seek import HITS, QUIET_BEATS, begin_seek, found_drive, pulse
 from h2board.stage import PAUSED, REGULATING, STARTING, WIDENING
+from h2board.tracker import forget_source, note_supply_collapse
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class Sequence(Record):
 def arm(mem: "BoardMemory") -> None:
     """From idle. The sensor is trusted anew, because it must pass the zero check."""
     trust_sensors(mem)
+    forget_source(mem)
     mem.findings.first_answer_q12 = 0
     mem.sequence.rested = mem.sequence.quiet = 0
     mem.stage.phase = PAUSED
@@ -66,6 +68,12 @@ def take_zero_at_rest(mem: "BoardMemory") -> None:
         mem.correction.offset_q15 = zero_q15
         if faulty:
             raise_alarm(mem)
+
+
+@viper
+def asked_current(mem: "BoardMemory") -> int:
+    """A setpoint under the lowest current is none."""
+    return mem.stage.target_q15 if mem.stage.target_q15 >= mem.source.lowest_q15 else 0
 
 
 @viper
@@ -115,7 +123,7 @@ def await_start(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     mem.sequence.quiet = smaller(mem.sequence.quiet + 1, mem.starting.rest_ticks + 2)
     if is_stray_current(mem):
         cause = CURRENT_WHILE_OFF
-    elif supply_q15 < mem.starting.resume_supply_q15 or mem.stage.target_q15 == 0:
+    elif supply_q15 < mem.starting.resume_supply_q15 or asked_current(mem) == 0 or mem.retry.held:
         mem.sequence.rested = 0
     elif mem.sequence.rested < mem.starting.rest_ticks:
         mem.sequence.rested += 1
@@ -180,7 +188,11 @@ def lift_ceiling(mem: "BoardMemory") -> None:
 @viper
 def follow_sequence(mem: "BoardMemory", current_q15: int, supply_q15: int) -> None:
     """While the gates are enabled."""
-    if supply_q15 < mem.starting.pause_supply_q15 or (mem.stage.target_q15 | mem.law.reference_q15) == 0:
+    asked_q15 = asked_current(mem)
+    collapsed = supply_q15 < mem.starting.pause_supply_q15
+    if collapsed or (asked_q15 | mem.law.reference_q15) == 0:
+        if collapsed:
+            note_supply_collapse(mem)
         mem.stage.phase = PAUSED
         mem.sequence.rested = 0
         mem.sequence.quiet = 0
@@ -189,4 +201,4 @@ def follow_sequence(mem: "BoardMemory", current_q15: int, supply_q15: int) -> No
             lift_ceiling(mem)
     elif mem.sequence.seeking == 0:
         soft_start(mem, current_q15)
-    mem.law.setpoint_q15 = smaller(mem.stage.target_q15, mem.sequence.ceiling_q23 >> 8)
+    mem.law.setpoint_q15 = smaller(asked_q15, mem.sequence.ceiling_q23 >> 8)

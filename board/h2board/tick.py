@@ -11,6 +11,7 @@ from h2board.response import is_unaided, note_collapse
 from h2board.selftest import step_with_tests
 from h2board.sequence import await_start, follow_sequence, seek_current
 from h2board.stage import OFF, PAUSED, STARTING, trip
+from h2board.tracker import follow_source
 from h2board.trial import IDLE
 
 TYPE_CHECKING = False
@@ -34,16 +35,19 @@ def supervise(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     """While armed. Returns a cause, or 0."""
     cause = check_readings(mem, current_q15, supply_q15)
     if cause == 0:
-        if mem.stage.phase == PAUSED:
-            cause = await_start(mem, current_q15, supply_q15)
-        else:
+        was_paused = mem.stage.phase == PAUSED
+        if not was_paused:
             follow_sequence(mem, current_q15, supply_q15)
-            if mem.stage.phase == PAUSED:
-                mem.sequence.seeking = 0
-            elif mem.sequence.seeking:
-                cause = seek_current(mem, current_q15, supply_q15)
-            else:
-                cause = regulate(mem, current_q15, supply_q15)
+        if mem.tracker.alert:
+            follow_source(mem, current_q15, supply_q15)
+        if was_paused:
+            cause = await_start(mem, current_q15, supply_q15)
+        elif mem.stage.phase == PAUSED:
+            mem.sequence.seeking = 0
+        elif mem.sequence.seeking:
+            cause = seek_current(mem, current_q15, supply_q15)
+        else:
+            cause = regulate(mem, current_q15, supply_q15)
     return cause
 
 
@@ -59,6 +63,8 @@ def tick(mem: "BoardMemory", current_count: int, supply_count: int) -> int:
         cause = supervise(mem, current_q15, supply_q15)
         if cause:
             trip(mem, name_trip(mem, cause))
+    else:
+        mem.tracker.limited = 0
     duty_q16 = 0
     outputs = 0
     enable_q16 = 0

@@ -6,9 +6,9 @@ import numpy as np
 
 from h2loop.errors import InputError
 from h2loop.files.plant import PlantSection
-from h2loop.files.quantities import SETPOINT, SUPPLY, Quantity, check_unit, described, pick_column
+from h2loop.files.quantities import IRRADIANCE, SETPOINT, SUPPLY, Quantity, check_unit, described, pick_column
 from h2loop.files.scenario import FileSource, Scenario
-from h2loop.files.series import read_curve, read_timed, tell_choice
+from h2loop.files.series import MOST_W_M2, NIGHT_W_M2, read_curve, read_irradiance, read_timed, tell_choice
 from h2loop.files.table import Table
 from h2loop.files.timing import Dialect, find_clock
 from h2loop.files.validate import beside
@@ -18,6 +18,10 @@ from plant_emulator.stack import default_polarization
 SUPPLY_MAX_V = 2000
 
 
+def _dialect_of(source: FileSource) -> Dialect:
+    return Dialect(source.time_column, source.decimal, source.day_first, source.max_gap_s)
+
+
 def _profile_of(
     source: FileSource, points: list[list[float]] | None, offset: float, quantity: Quantity, most: float, path: Path
 ) -> Profile:
@@ -25,7 +29,7 @@ def _profile_of(
         profile, lines = Profile.of(points or []), None
     else:
         table = Table(beside(path, source.file))
-        dialect = Dialect(source.time_column, source.decimal, source.day_first, source.max_gap_s)
+        dialect = _dialect_of(source)
         clock = find_clock(table, dialect)
         column = pick_column(table, quantity, source.column, "column", clock.columns)
         if source.scale is None:
@@ -35,11 +39,14 @@ def _profile_of(
             scale, text = source.scale, f"{column} x {source.scale:g}"
         lines, times_s, (values,) = read_timed(table, [column], dialect)
         tell_choice(table, clock, {quantity.name: f"{text} {offset:+g}" if offset else text})
-        profile, path = Profile(times_s, values * scale + offset), table.path
+        values = values * scale + offset
+        if quantity is IRRADIANCE:
+            values[(values >= NIGHT_W_M2) & (values < 0)] = 0
+        profile, path = Profile(times_s, values), table.path
     for at in np.flatnonzero(~((profile.values >= 0) & (profile.values <= most)))[:1]:
         where = f", line {lines[at]:.0f}:" if lines is not None else f": entry {at + 1} of"
         hint = " (limits.max_setpoint_a)" if quantity is SETPOINT else ""
-        hint += "; check scale and offset" if lines is not None else ""
+        hint += "" if lines is None else "; check scale" if quantity is IRRADIANCE else "; check scale and offset"
         raise InputError(f"{path}{where} {quantity.name} = {profile.values[at]:g}: must be from 0 to {most:g}{hint}")
     return profile
 
@@ -53,6 +60,12 @@ def setpoint_of(scenario: Scenario, path: Path) -> Profile:
 
 
 def supply_of(scenario: Scenario, path: Path) -> Profile:
+    """In volts; or for a panel, the light in W/m2."""
+    if scenario.panel is not None:
+        light = scenario.irradiance
+        if light.file is not None and light.scale is None:
+            return read_irradiance(beside(path, light.file), light.column, _dialect_of(light))
+        return _profile_of(light, light.points, 0, IRRADIANCE, MOST_W_M2, path)
     source = scenario.supply
     return _profile_of(source, source.points, source.offset_v, SUPPLY, SUPPLY_MAX_V, path)
 

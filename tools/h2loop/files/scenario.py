@@ -13,6 +13,7 @@ from h2loop.errors import InputError
 from h2loop.files.fields import ColumnName, Pairs, check_times
 from h2loop.files.plant import PARTNERS, RIVALS
 from h2loop.files.sections import Loop
+from h2loop.files.source import PanelSection
 from h2loop.files.validate import Section, beside, read_toml, validate
 from plant_emulator.sensors import STACK_FAULTS
 
@@ -64,6 +65,15 @@ class SupplySection(FileSource):
         return self
 
 
+class IrradianceSection(FileSource):
+    points: Pairs | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_source(self.points, "points")
+        return self
+
+
 class FaultSection(Section):
     kind: Literal["bias", "gain", "drift", "noise", "stuck", "short", "open", "contact", "cell_short"]
     sensor: Literal["current", "supply", "stack"] = "current"
@@ -99,6 +109,8 @@ class ExpectSection(Section):
     max_current_rms_error_a: float | None = Field(default=None, ge=0)
     max_current_a: float | None = Field(default=None, ge=0)
     min_hydrogen_ratio: float | None = Field(default=None, ge=0)
+    min_reachable_ratio: float | None = Field(default=None, ge=0)
+    max_starts: int | None = Field(default=None, ge=0)
     trip: str = "none"
     diagnosis: str | None = None
 
@@ -118,6 +130,8 @@ class Scenario(Loop):
     seed: int = Field(default=1, ge=0)
     setpoint: SetpointSection
     supply: SupplySection = SupplySection(points=[[0, 40]])
+    panel: PanelSection | None = None
+    irradiance: IrradianceSection = IrradianceSection(points=[[0, 1000]])
     fault: list[FaultSection] = Field(default=[], max_length=100)
     expect: ExpectSection | None = None
 
@@ -130,6 +144,10 @@ class Scenario(Loop):
         longest_s = MAX_SAMPLES * self.controller.sample_period_s
         if self.duration_s > longest_s:
             raise ValueError(f"duration_s = {self.duration_s:g}: must be up to {longest_s:g} ({MAX_SAMPLES} samples)")
+        if self.panel is not None and "supply" in self.model_fields_set:
+            raise ValueError("give [supply] or [panel], not both")
+        if self.panel is None and "irradiance" in self.model_fields_set:
+            raise ValueError("[irradiance] needs a [panel] to fall on")
         for number, fault in enumerate(self.fault, 1):
             if fault.sensor == "stack" and self.sensors.stack_v_per_v is None:
                 raise ValueError(f'fault {number}: sensor = "stack" needs stack_v_per_v under [sensors]')

@@ -6,6 +6,7 @@ from pydantic import Field, create_model, model_validator
 
 from controller.settings import CHOICES, RANGES, Settings
 from h2loop.files.plant import PlantSection
+from h2loop.files.source import SourceSection
 from h2loop.files.validate import Section
 
 AdcKind = Literal["ideal", "rp2040", "rp2350"]
@@ -110,6 +111,7 @@ class Loop(Section):
     sensors: SensorsSection = SensorsSection()
     plant: PlantSection = PlantSection()
     range: RangeSection = RangeSection()
+    source: SourceSection = SourceSection()
 
     @property
     def adc(self) -> AdcKind:

@@ -14,6 +14,7 @@ from h2loop.errors import InputError
 from h2loop.files.calibration import Calibration
 from h2loop.files.plant import PlantSection
 from h2loop.files.sections import Loop, SensorsSection
+from h2loop.image.source import set_source
 from plant_emulator.hydrogen import hydrogen_mol_per_coulomb
 from plant_emulator.impedance import PAPER_IMPEDANCE
 from plant_emulator.sensors import ADC_MAX, Channel
@@ -203,6 +204,7 @@ def build_memory(
         _set_sensors(mem, loop, settings, rail_counts)
         _set_limits(mem, loop, settings)
         _set_load_limits(mem, loop, settings)
+        set_source(mem, loop, settings)
         set_start_timing(mem, settings.sample_period_s)
     except SettingsError as error:
         raise InputError(f"{path}: {error}") from None

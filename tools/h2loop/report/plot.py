@@ -12,13 +12,14 @@ from h2loop.records import TESTING_PHASE
 from h2loop.report.envelope import Envelope
 
 BLUE, ORANGE, RED, INK, SHADE = "#0072b2", "#e69f00", "#d55e00", "#222222", "#ececec"
-TEST_SHADE = "#d9f0e3"
+GREEN, TEST_SHADE, LIMITED_SHADE = "#009e73", "#d9f0e3", "#fdf3d0"
 Line = tuple[str, str, str, str]  # column, label, colour, style
 PANELS: dict[str, list[Line]] = {
     "Current, A": [
         ("measured_a", "measured", ORANGE, "-"),
         ("current_a", "true", BLUE, "-"),
         ("virtual_a", "virtual sensor", BLUE, "-"),
+        ("reachable_a", "reachable", GREEN, ":"),
         ("setpoint_a", "setpoint", INK, "--"),
     ],
     "Residual, A": [("residual_a", "residual", BLUE, "-"), ("threshold_a", "thresholds", RED, "--")],
@@ -28,7 +29,8 @@ PANELS: dict[str, list[Line]] = {
     "Supply, V": [("supply_v", "", BLUE, "-")],
     "Stack, V": [("stack_v", "", BLUE, "-")],
 }
-PLOTTED = ["time_s", "watch", "phase", "fault_detected", *(line[0] for lines in PANELS.values() for line in lines)]
+SHADED = ("watch", "phase", "fault_detected", "source_limited")
+PLOTTED = ["time_s", *SHADED, *(line[0] for lines in PANELS.values() for line in lines)]
 
 
 def _draw(axes: Axes, envelope: Envelope, lines: list[Line], is_first: bool) -> None:
@@ -38,6 +40,9 @@ def _draw(axes: Axes, envelope: Envelope, lines: list[Line], is_first: bool) -> 
         if name == "threshold_a":
             axes.plot(times_s, -envelope.line(name), style, color=colour, linewidth=1)
     across = axes.get_xaxis_transform()
+    if "source_limited" in envelope.names and (limited := envelope.line("source_limited") > 0).any():
+        where, label = limited.tolist(), "limited by the source" if is_first else ""
+        axes.fill_between(times_s, 0, 1, where=where, transform=across, color=LIMITED_SHADE, zorder=0, label=label)
     if "watch" in envelope.names:
         blind, label = envelope.line("watch") != WATCHING, "not watching" if is_first else ""
         axes.fill_between(times_s, 0, 1, where=blind.tolist(), transform=across, color=SHADE, zorder=0, label=label)
@@ -51,7 +56,7 @@ def _draw(axes: Axes, envelope: Envelope, lines: list[Line], is_first: bool) -> 
         flagged = (envelope.line("fault_detected") > 0).tolist()
         axes.fill_between(times_s, 0, 0.04, where=flagged, transform=across, color=RED, linewidth=0, label="alarm")
     if axes.get_legend_handles_labels()[1]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5, frameon=False, borderpad=0, fontsize=9)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=7, frameon=False, borderpad=0, fontsize=9)
     axes.margins(x=0, y=0.1)
     axes.grid(alpha=0.3)
 

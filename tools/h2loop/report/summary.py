@@ -78,6 +78,8 @@ class Tally:
         self._scores = [_FaultScore(fault) for fault in faults if fault.kind not in WRECKS]
         self._from_s = min((score.fault.start_s + AFTER_FAULT_S for score in self._scores), default=0.0)
         self._error, self._made, self._asked = Average(), Average(), Average()
+        self._reachable = Average()
+        self._starts = self._limited = self._running = 0
         self._false_alarms = self._watching = self._uncalibrated = self._paused = 0
         self._diagnosis = SOUND
         self._diagnoses: list[Summary] = []
@@ -108,6 +110,7 @@ class Tally:
         self._diagnosis = diagnosis[-1]
 
         moved = (abs(np.diff(block["setpoint_a"], prepend=self._setpoint_a)) > STEP_A) | (block["phase"] < REGULATING)
+        moved |= block["source_limited"] > 0
         stepped_s = np.maximum.accumulate(np.where(moved, times_s, self._stepped_s))
         self._setpoint_a, self._stepped_s = block["setpoint_a"][-1], stepped_s[-1]
         calm = (times_s >= self._from_s) & (times_s >= stepped_s + AFTER_STEP_S) & (block["phase"] == REGULATING)
@@ -115,6 +118,11 @@ class Tally:
 
         self._made.add(np.maximum(current_a, 0))
         self._asked.add(block["setpoint_a"])
+        self._reachable.add(block.get("reachable_a", block["setpoint_a"]))
+        running = (block["phase"] > PAUSED).astype(int)
+        self._starts += int(np.count_nonzero(np.diff(running, prepend=self._running) > 0))
+        self._running = running[-1]
+        self._limited += int(np.count_nonzero(block["source_limited"]))
         self._highest_a, self._lowest_a = max(self._highest_a, current_a.max()), min(self._lowest_a, current_a.min())
         self._watching += int(np.count_nonzero(block["watch"] == WATCHING))
         self._uncalibrated += int(np.count_nonzero((block["watch"] == UNCALIBRATED) & (block["phase"] == REGULATING)))
@@ -152,6 +160,10 @@ class Tally:
             "hydrogen_made_mol": self._made.total * mol_per_a,
             "hydrogen_asked_mol": self._asked.total * mol_per_a,
             "hydrogen_ratio": self._made.total / self._asked.total if self._asked.total else None,
+            "hydrogen_reachable_mol": self._reachable.total * mol_per_a,
+            "reachable_ratio": self._made.total / self._reachable.total if self._reachable.total else None,
+            "starts": self._starts,
+            "source_limited_s": self._limited * period_s,
             "watching_s": self._watching * period_s,
             "uncalibrated_s": self._uncalibrated * period_s,
             "paused_s": self._paused * period_s,

@@ -43,7 +43,10 @@ DECIMALS = {
     "reference_a": 4,
     "fault_a": 4,
     "stack_v": 3,
+    "source_limited": 0,
+    "reachable_a": 4,
 }
+LAST = ("source_limited", "reachable_a")  # after the words, so that older columns keep their places
 WORDS = {
     "state": Words(("phase", "cause"), state_name),
     "phase": Words(("phase",), PHASES.__getitem__),
@@ -56,7 +59,8 @@ WORDS = {
 def column_names(block: Columns) -> list[str]:
     """A bench knows neither the true current nor the fault, and a replay no state."""
     numbers = [name for name in DECIMALS if name in block]
-    return numbers + [name for name, words in WORDS.items() if block.keys() >= set(words.sources)]
+    names = numbers + [name for name, words in WORDS.items() if block.keys() >= set(words.sources)]
+    return sorted(names, key=LAST.__contains__)
 
 
 class TraceWriter:

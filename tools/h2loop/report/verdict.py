@@ -18,6 +18,8 @@ def unmet(expect: ExpectSection, summary: Summary) -> list[str]:
         "max_current_rms_error_a": summary["current_rms_error_a"],
         "max_current_a": summary["max_current_a"],
         "min_hydrogen_ratio": summary["hydrogen_ratio"],
+        "min_reachable_ratio": summary["reachable_ratio"],
+        "max_starts": summary["starts"],
     }
     failures = [] if summary["trip"] == expect.trip else [f"trip = {expect.trip}, but got {summary['trip']}"]
     if expect.diagnosis not in (None, summary["diagnosis"]):
@@ -71,6 +73,11 @@ def verdict_rows(summary: Summary) -> list[tuple[str, str]]:
         rows.append(("True current", f"{errors} from the setpoint"))
     made, asked = summary["hydrogen_made_mol"] * 1e3, summary["hydrogen_asked_mol"] * 1e3
     rows.append(("Hydrogen", f"{made:.4g} mmol made of {asked:.4g} mmol asked for"))
+    if summary["source_limited_s"] or summary["hydrogen_reachable_mol"] < summary["hydrogen_asked_mol"]:
+        source = f"limited the current for {summary['source_limited_s']:.1f} s"
+        if summary["reachable_ratio"] is not None:
+            source += f"; {summary['reachable_ratio']:.1%} of the reachable charge was delivered"
+        rows += [("Source", source), ("Starts", str(summary["starts"]))]
     for code, name in NAMES.items():
         if name == summary["trip"]:
             rows.append(("TRIPPED", f"at {summary['trip_s']:.3f} s, {describe(code)}"))

@@ -19,6 +19,7 @@ from h2loop.simulation.setup import Experiment
 from h2loop.simulation.targets import Compiled, Target, in_process
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Floats
+from plant_emulator.reach import Reach
 from plant_emulator.state import BLOCK
 
 BLOCK_SAMPLES = 2048  # where Python takes each sample; compiled code takes the plant's BLOCK
@@ -105,8 +106,19 @@ def run_raw(experiment: Experiment, target: Target, scales: Scales, sink: RawSin
         _run_stepwise(experiment, target, scales, sink)
 
 
+def with_reach(experiment: Experiment, sink: Sink) -> Sink:
+    """Where the emulated source can run short, adds to each block what it could have given, up to the setpoint."""
+    if experiment.plant.source is None:
+        return sink
+    reach = Reach(experiment.plant, experiment.plant.source)
+    return lambda block: sink(
+        block | {"reachable_a": np.minimum(reach.current_a(block["time_s"]), block["setpoint_a"])}
+    )
+
+
 def run_loop(experiment: Experiment, target: Target, scales: Scales, sink: Sink) -> None:
-    run_raw(experiment, target, scales, lambda block: sink(block.decoded(scales)))
+    decoded_sink = with_reach(experiment, sink)
+    run_raw(experiment, target, scales, lambda block: decoded_sink(block.decoded(scales)))
 
 
 def simulate(experiment: Experiment, mem: BoardMemory, target: Target | None = None) -> Columns:

@@ -7,14 +7,16 @@ from pathlib import Path
 from h2loop.errors import InputError
 from h2loop.files.plant import PlantSection
 from h2loop.files.profiles import polarization_of, setpoint_of, supply_of
-from h2loop.files.scenario import FaultSection, Scenario, SupplySection
+from h2loop.files.scenario import FaultSection, Scenario
 from h2loop.files.sections import Loop
+from h2loop.files.source import PanelSection
 from h2loop.image.loop import channels, stack_channel
 from h2loop.simulation.own_plant import OwnPlant
 from plant_emulator.adc import Adc
 from plant_emulator.circuit import Converter
 from plant_emulator.conditions import Ageing, Bubbles
 from plant_emulator.impedance import PAPER_IMPEDANCE, Impedance
+from plant_emulator.panel import RATED_C, Datasheet, Panel
 from plant_emulator.plant import PlantSetup
 from plant_emulator.profile import Profile
 from plant_emulator.sensors import Channel, Fault
@@ -112,7 +114,20 @@ def _fault_of(fault: FaultSection) -> Fault:
     return Fault(fault.kind, fault.start_s, fault.end_s or inf, amount, fault.sensor, fault.ramp_s or 0.0)
 
 
-def _source_of(supply: SupplySection) -> Source | None:
+def _panel_of(panel: PanelSection, path: Path) -> Panel:
+    per_k = (panel.open_v_percent_per_k / 100, panel.short_circuit_percent_per_k / 100)
+    sheet = Datasheet(panel.open_v, panel.short_circuit_a, panel.mpp_v, panel.mpp_a, *per_k)
+    cell_c = Profile.of(panel.cell_c_points or [[0, RATED_C if panel.cell_c is None else panel.cell_c]])
+    try:
+        return Panel.fitted(sheet, panel.capacitor_f, cell_c)
+    except ValueError as error:
+        raise InputError(f"{path}: panel.mpp_v and panel.mpp_a: {error}") from None
+
+
+def _source_of(scenario: Scenario, path: Path) -> Source | Panel | None:
+    supply = scenario.supply
+    if scenario.panel is not None:
+        return _panel_of(scenario.panel, path)
     return Source(supply.capacitor_f, supply.series_ohm or 0.0, supply.limit_a or inf) if supply.capacitor_f else None
 
 
@@ -132,6 +147,6 @@ def experiment_of(scenario: Scenario, path: Path, own: OwnPlant | None = None) -
         plant_in_service(scenario, path, supply_of(scenario, path)),
         faults=tuple(map(_fault_of, scenario.fault)),
         seed=scenario.seed,
-        source=_source_of(scenario.supply),
+        source=_source_of(scenario, path),
     )
     return Experiment(plant, setpoint_a, scenario.samples)

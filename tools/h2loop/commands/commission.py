@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from h2loop.client.connection import connect
-from h2loop.commissioning.calibrate import Commissioned, accepted, commission_emulated
+from h2loop.commissioning.calibrate import Commissioned, accepted, commission_emulated, usual_range
 from h2loop.commissioning.log import LogWriter, Plan, read_log
 from h2loop.commissioning.on_bench import fit, measure, plan_for
 from h2loop.console import aligned, progress, say
@@ -38,10 +38,11 @@ def _keep(out: Path, plan: Plan, run: Columns) -> None:
     _tell_of(log_file)
 
 
-def _on_bench(args: Namespace, covering: RangeSection, path: Path) -> Commissioned:
+def _on_bench(args: Namespace, covering: RangeSection | None, path: Path) -> Commissioned:
     log_file, blocks = free_name(args.out.with_suffix(".log.csv")), list[Columns]()
     try:
         with connect(args.port) as bench, new_log(log_file) as file:
+            covering = covering or usual_range(bench.board.memory)
             plan = plan_for(bench.board, covering, path, args.duration)
             log, period_s = LogWriter(file, plan), plan.scales.period_s
             low_a, high_a = covering.min_current_a, covering.max_current_a
@@ -73,7 +74,7 @@ def _commission(args: Namespace) -> Commissioned:
     if not args.port:
         return commission_emulated(loop, path, seed, args.duration, keep=partial(_keep, args.out))
     if not isinstance(loop, Scenario):
-        return _on_bench(args, loop.range, path)
+        return _on_bench(args, loop.range if name else None, path)
     with ports.connect(args.port) as session:
         return commission_emulated(loop, path, seed, args.duration, session, keep=partial(_keep, args.out))
 
@@ -98,7 +99,7 @@ def commission_command(args: Namespace) -> None:
     rows = [
         ("Measured on", calibration.measured_on),
         ("Covers", f"{currents[0]:g} to {currents[1]:g} A, at {supplies[0]:.1f} to {supplies[1]:.1f} V"),
-        ("Its error", f"{calibration.check_rms_a:.3f} A rms on unseen data, {calibration.check_peak_a:.3f} A at most"),
+        ("Its error", f"{calibration.check_rms_a:.2g} A rms on unseen data, {calibration.check_peak_a:.2g} A at most"),
         ("Catches", f"abrupt faults of {calibration.smallest_fault_a:g} A or more"),
         ("Saved", f"{args.out}, {plot}"),
     ]

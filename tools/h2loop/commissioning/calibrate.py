@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import ceil, log
+from math import log
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from controller.calibration import CALIBRATION_VERSION
 from controller.virtual import LAYER_RATE_MAX
+from h2board.memory import BoardMemory
 from h2board.stage import PAUSED, REGULATING
 from h2loop.causes import describe
 from h2loop.commissioning.check import check_fit
@@ -20,9 +21,10 @@ from h2loop.commissioning.staircase import DURATION_S, Staircase, staircase, sup
 from h2loop.errors import CheckFailed, InputError
 from h2loop.files.bench import Bench
 from h2loop.files.calibration import Calibration
-from h2loop.files.sections import Loop, RangeSection
+from h2loop.files.sections import LimitsSection, Loop, RangeSection
 from h2loop.image.loop import Scales, build_memory, image_of
 from h2loop.records import TESTING_PHASE, Columns
+from h2loop.rounding import rounded, rounded_up
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.own_plant import OwnPlant
 from h2loop.simulation.setup import Experiment, plant_of
@@ -45,6 +47,22 @@ def check_range(covering: RangeSection, scales: Scales, start_current_a: float, 
         raise InputError(f"{path}: range.min_current_a: must be from {2.5 * start_current_a:.3g}, above the soft start")
     if covering.max_current_a - covering.min_current_a < scales.step_a * 32768 / 16:
         raise InputError(f"{path}: range: the currents must span {scales.step_a * 32768 / 16:.3g} A or more")
+
+
+def usual_range(mem: BoardMemory) -> RangeSection:
+    """For a board with no bench file at hand: the defaults, or if those do not suit its limits, the same shares."""
+    usual, limits, scales = RangeSection(), LimitsSection(), Scales.of(mem)
+    changes: dict[str, float] = {}
+    if (
+        usual.min_current_a < 2.5 * scales.start_current_a
+        or usual.max_current_a > scales.max_setpoint_a + scales.step_a
+    ):
+        share = scales.max_setpoint_a / limits.max_setpoint_a
+        changes |= {"min_current_a": usual.min_current_a * share, "max_current_a": usual.max_current_a * share}
+    low_v, high_v = mem.starting.resume_supply_q15 * scales.step_v, mem.limits.over_voltage_q15 * scales.step_v
+    if not low_v <= usual.min_supply_v < usual.max_supply_v <= high_v:
+        changes |= {"min_supply_v": low_v, "max_supply_v": high_v}
+    return usual.model_copy(update={key: float(rounded(value, 3)) for key, value in changes.items()})
 
 
 def _fit_for_use(run: Columns, stairs: Staircase, covering: RangeSection) -> "np.typing.NDArray[np.bool_]":
@@ -107,15 +125,16 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     in_force_a = max(check.threshold_a, scales.min_fault_a)
     entries |= {
         "threshold_a": check.threshold_a,
-        "smallest_fault_a": ceil((in_force_a + 1.5 * check.sample_peak_a) * 100) / 100,
-        "check_rms_a": round(float(np.sqrt(np.mean(check.quick_a[in_range & held_out] ** 2))), 4),
-        "check_peak_a": round(check.peak_a, 4),
-        "wander_a": round(check.wander_a, 3),
+        "smallest_fault_a": rounded_up(in_force_a + 1.5 * check.sample_peak_a),
+        "check_rms_a": rounded(float(np.sqrt(np.mean(check.quick_a[in_range & held_out] ** 2))), 3),
+        "check_peak_a": rounded(check.peak_a, 3),
+        "wander_a": rounded(check.wander_a, 3),
     }
     trace = {name: run[name] for name in ("time_s", "duty", "supply_v", "reference_a")}
     trace |= {"measured_a": current_a, "residual_a": check.residual_a, "virtual_a": current_a - check.residual_a}
     trace["threshold_a"] = np.full(len(current_a), in_force_a)
-    return Commissioned(Calibration(**entries), trace, stairs.check_from_s, check.refusal(covering.max_current_a))
+    refusal = check.refusal(covering.max_current_a, scales.min_fault_a)
+    return Commissioned(Calibration(**entries), trace, stairs.check_from_s, refusal)
 
 
 def commission_emulated(
@@ -130,9 +149,9 @@ def commission_emulated(
     """On a healthy plant at its starting temperature. With a session, the tick runs on that board."""
     mem = build_memory(loop.with_controller(detector="none"), None, path)
     mem.stage.survey = 1
+    if isinstance(loop, Bench):  # the fit takes the dead time from the settings, as on a board
+        mem.pwm.hz, mem.pwm.dead_time_ns = loop.board.pwm_hz, round((loop.board.dead_time_s or 0) * 1e9)
     scales = Scales.of(mem)
-    if isinstance(loop, Bench):
-        scales = replace(scales, dead_duty=(loop.board.dead_time_s or 0) * loop.board.pwm_hz)
     check_range(loop.range, scales, loop.limits.start_current_a, path)
     stairs = staircase(loop.range, duration_s)
     plant = plant_of(loop, path, supply_sweep(loop.range, duration_s))

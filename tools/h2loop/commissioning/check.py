@@ -1,7 +1,6 @@
 """Holds a fit against its run, in the board's own integer code, and says why one is of no use."""
 
 from dataclasses import dataclass
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from h2loop.errors import CheckFailed
 from h2loop.image.loop import Scales, set_start_timing
 from h2loop.records import Columns
 from h2loop.replay import Replay
+from h2loop.rounding import rounded_up
 from plant_emulator.profile import Floats
 
 THRESHOLD_PER_PEAK = 2.5  # room for rarer noise than a short run shows
@@ -25,6 +25,7 @@ WANDER_S = 0.5  # what is slower is the stack's own wander, which the board foll
 WORST_THRESHOLD = 0.03
 WORST_PEAK = 0.02
 WORST_WANDER = 0.1
+MIN_FAULT_SHARE = 1 / 60  # a min_fault_a above this raises the first two in proportion
 
 
 @dataclass(frozen=True)
@@ -40,22 +41,23 @@ class Check:
 
     @property
     def threshold_a(self) -> float:
-        return ceil(THRESHOLD_PER_PEAK * self.sample_peak_a * 100) / 100
+        return rounded_up(THRESHOLD_PER_PEAK * self.sample_peak_a)
 
-    def refusal(self, highest_a: float) -> str | None:
-        if 4 * THRESHOLD_PER_PEAK * self.noise_a > WORST_THRESHOLD * highest_a:
-            return f"the readings are too noisy ({self.noise_a:.2f} A rms from sample to sample): filter the sensors"
+    def refusal(self, highest_a: float, min_fault_a: float) -> str | None:
+        scale_a = max(highest_a, min_fault_a / MIN_FAULT_SHARE)
+        if 4 * THRESHOLD_PER_PEAK * self.noise_a > WORST_THRESHOLD * scale_a:
+            return f"the readings are too noisy ({self.noise_a:.2g} A rms from sample to sample): filter the sensors"
         if self.jumped_s is not None:
             return f"the current reading jumped at {self.jumped_s:.1f} s: look for a faulty sensor or its leads"
         if self.wander_a > WORST_WANDER * highest_a:
             return (
-                f"the same duty and supply gave currents {self.wander_a:.1f} A apart: look for a faulty sensor, "
+                f"the same duty and supply gave currents {self.wander_a:.2g} A apart: look for a faulty sensor, "
                 "a loose contact, or a stack that is still warming"
             )
-        if self.peak_a > WORST_PEAK * highest_a or self.threshold_a > WORST_THRESHOLD * highest_a:
+        if self.peak_a > WORST_PEAK * scale_a or self.threshold_a > WORST_THRESHOLD * scale_a:
             return (
-                f"the virtual sensor was up to {self.peak_a:.2f} A wrong, most of all near {self.worst_s:.1f} s, and "
-                f"{WORST_PEAK * highest_a:.2f} A is allowed. The sensors look sound and the stack steady, so its "
+                f"the virtual sensor was up to {self.peak_a:.2g} A wrong, most of all near {self.worst_s:.1f} s, and "
+                f"{WORST_PEAK * scale_a:.2g} A is allowed. The sensors look sound and the stack steady, so its "
                 "dynamics are beyond the model: look in the plot for ringing, or for a supply reading that lags"
             )
         return None

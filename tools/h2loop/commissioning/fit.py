@@ -22,9 +22,11 @@ from plant_emulator.profile import Floats
 
 SMOOTHING_S = 0.006  # of both sides of the equation: noise in the regressors would bias the fit
 FIRST_GUESS_S = (0.01, 0.1, 1.0, 8.0)
+LEAST_QUICK_SHARE = 0.15  # of the resistance that is there at once
 LONGEST_S = 60.0
 WANDER_S = 0.3
 PROBE_WEIGHT = 0.05  # about the noise of a smoothed row over that of a plain one
+PROBE_PERIOD_S = 0.001  # at a faster rate the probe is shorter, and must not count for less
 OPPOSING = LAG_COUNT + 1  # the double layer, and the lags
 STIFFNESS = 1e-4  # holds the weights that the data say nothing about
 
@@ -116,7 +118,8 @@ class Signals:
         beat = self.beat_samples
         quick = np.flatnonzero(self.probing & self.used & np.roll(self.used, 2 * beat - 1))[::beat]
         changes = sum(columns[quick - back] - columns[quick - back - beat] for back in range(beat))
-        return np.vstack([smooth, changes * (PROBE_WEIGHT / beat)])
+        weight = PROBE_WEIGHT * max(PROBE_PERIOD_S / self.period_s / beat, 1 / beat**2) ** 0.5
+        return np.vstack([smooth, changes * weight])
 
     def with_supply(self, weights: Floats) -> tuple[dict[str, Any], float]:
         """The entries for the first three weights, and what they leave for the constant term."""
@@ -133,6 +136,18 @@ def wander_share(run: Signals, errors: Floats) -> float:
     return float(np.clip(1 - 0.2 * np.std(middle - _low_pass(middle, 0.2, every_s)) / np.std(slow), 0, 0.99))
 
 
+def _spare_resistance(size: int, knots_a: Floats) -> Floats:
+    """A sum of the weights that must not be negative.
+
+    A slow filter before the ADC, or a double layer, can take the place of all the resistance that acts at once.
+    A virtual sensor with none would run away.
+    """
+    weight = np.eye(size)
+    quick, lags = (weight[3] - weight[-OPPOSING - 1]) / np.ptp(knots_a), weight[-LAG_COUNT:].sum(axis=0)
+    spare: Floats = quick * (1 - LEAST_QUICK_SHARE) + lags * LEAST_QUICK_SHARE
+    return spare
+
+
 def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: int, wander: float = 0.0) -> Fit:
     period_s, drive_v, last_a = run.period_s, run.drive_v(delay), _earlier(run.current_a)
     given = [drive_v, _earlier(drive_v), run.mean_supply_v - run.usual_supply_v, _hats(last_a, knots_a)]
@@ -141,12 +156,14 @@ def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: i
     # Keep the curve from bending, and the supply and the lags from mattering, without evidence.
     size = fixed.shape[1] + OPPOSING
     bends = np.diff(np.eye(size)[3:-OPPOSING], 2, axis=0)
-    priors = np.vstack([bends * 30, np.eye(size)[2] * 1000, np.eye(size)[-LAG_COUNT:] * 10])
+    top_a = knots_a[-1]
+    priors = np.vstack(
+        [bends * 30, np.eye(size)[2] * 25 * run.usual_supply_v, np.eye(size)[-LAG_COUNT:] * 0.32 * top_a]
+    )
     priors *= STIFFNESS * len(rises_a) ** 0.5 * (1 - wander) ** 0.5
 
     # A quicker lag could not be told from the current itself.
     shortest_s = np.maximum(SMOOTHING_S, 4 * period_s * np.where(np.arange(LAG_COUNT) < FAST_LAG_COUNT, 1, SLOW_TURNS))
-    top_a = knots_a[-1]
     least = np.append([top_a / 2000, least_charge_c], shortest_s)
     most = np.append([top_a / 8, least_charge_c * 200], [LONGEST_S] * LAG_COUNT)
     guess = np.append([top_a / 200, least_charge_c * 3], np.maximum(FIRST_GUESS_S, 2 * shortest_s))
@@ -159,7 +176,7 @@ def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: i
     def layer_rows(knee_a: float, charge_c: float) -> Floats:
         return run.rows(_layer(last_a, knee_a, charge_c, period_s), wander)
 
-    def solve(stretch: Floats) -> tuple[Floats, Floats]:
+    def solve(stretch: Floats, priors: Floats = priors) -> tuple[Floats, Floats]:
         knee_a, charge_c, *taus_s = guess * np.exp(stretch)
         columns = np.vstack([np.hstack([fixed, layer_rows(knee_a, charge_c), *map(lag_rows, taus_s)]), priors])
         wanted = np.append(rises_a, np.zeros(len(priors)))
@@ -169,6 +186,8 @@ def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: i
     bounds = (np.log(least / guess), np.log(most / guess))
     search = least_squares(lambda stretch: solve(stretch)[1], guess * 0, bounds=bounds, ftol=1e-3, max_nfev=15)
     weights, errors = solve(search.x)
+    if (spare := _spare_resistance(size, knots_a)) @ weights < 0:
+        weights, errors = solve(search.x, np.vstack([priors, spare * top_a * len(rises_a)]))
     knee_a, charge_c, *taus_s = (guess * np.exp(search.x)).tolist()
     order = np.argsort(taus_s)  # the board runs the first lags every sample, and the others less often
     entries, constant_a = run.with_supply(weights)
@@ -197,7 +216,7 @@ def fit_inductor(run: Signals, stack_v: Floats, delay: int) -> dict[str, Any]:
     across_v, last_a = run.drive_v(delay) - (stack_v + _earlier(stack_v)) / 2, _earlier(run.current_a)
     given = [across_v, _earlier(across_v), run.mean_supply_v - run.usual_supply_v, -last_a, last_a * 0 + 1]
     columns, rises_a = run.rows(np.column_stack(given)), run.rows(run.current_a - last_a)[:, 0]
-    prior = np.eye(5)[2] * 1000 * STIFFNESS * len(rises_a) ** 0.5
+    prior = np.eye(5)[2] * 25 * run.usual_supply_v * STIFFNESS * len(rises_a) ** 0.5
     bounds = ([0, 0, -np.inf, -np.inf, -np.inf], np.inf)
     weights = lsq_linear(np.vstack([columns, prior]), np.append(rises_a, 0), bounds, "bvls").x
     entries, constant_a = run.with_supply(weights)

@@ -11,6 +11,7 @@ from h2loop.files.validate import Section
 
 AdcKind = Literal["ideal", "rp2040", "rp2350"]
 SET_BY_SENSORS = ("current_range_a", "supply_range_v")
+OUTPUT_V_PER_CELL = 4.7  # with room for the drop in the converter, and for a step
 
 
 def _controller_fields() -> dict[str, Any]:
@@ -70,6 +71,9 @@ class LimitsSection(Section):
     max_output_v: float | None = Field(default=None, gt=0, le=2000)
     max_stack_v: float | None = Field(default=None, gt=0, le=2000)
     max_unanswered_v: float = Field(default=1, gt=0, le=2000)
+
+    def highest_output_v(self, cells: int) -> float:
+        return self.max_output_v or OUTPUT_V_PER_CELL * cells
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -29,7 +29,6 @@ HIGHEST_OPEN_V = 1.6
 KNEE_V = 0.1  # for each cell, from its open voltage to a current that can be seen
 BLIND_SHARE = 0.12  # of max_setpoint_a
 SHORT_V_PER_CELL = 0.6
-OUTPUT_V_PER_CELL = 4.7  # with room for the drop in the converter, and for a step
 
 
 def channels(sensors: SensorsSection) -> tuple[Channel, Channel]:
@@ -145,7 +144,7 @@ def _set_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
         (mem.slots.limits.over_voltage_q15, limits.over_voltage_v * per_v),
         (mem.slots.starting.pause_supply_q15, limits.pause_supply_v * per_v),
         (mem.slots.starting.resume_supply_q15, limits.resume_supply_v * per_v),
-        (mem.slots.limits.max_drive_q16, (limits.max_output_v or OUTPUT_V_PER_CELL * cells) * per_v * 2),
+        (mem.slots.limits.max_drive_q16, limits.highest_output_v(cells) * per_v * 2),
         (mem.slots.limits.max_unanswered_drive_q16, limits.max_unanswered_v * per_v * 2),
     ):
         mem[slot] = round(min(steps, NO_LIMIT))

@@ -2,29 +2,31 @@
 
 from dataclasses import dataclass
 from itertools import product
-from math import ceil, floor, log10
+from math import log10, pi
 from pathlib import Path
 
 from h2loop.console import aligned
 from h2loop.errors import InputError
+from h2loop.files.bench import Bench
 from h2loop.files.sections import Loop
 from h2loop.image.loop import build_memory
+from h2loop.rounding import rounded_down, rounded_up
 from h2loop.stability.analysis import Corner, Verdict, analyse, corners_of, margins
+from h2loop.stability.jump import Jump, holding_drive_v, largest_fall, largest_rise
 
 THIN_MARGIN = 1.3
 PROPOSED_MARGIN = 1.8
 MOST_SENSITIVITY = 3.0
+SLOWEST_FILTER = 0.1  # of the sampling rate
 
 
 @dataclass(frozen=True)
 class Opinion:
     stable: bool
     text: str
-
-
-def _rounded_up(value: float) -> int:
-    unit = 10 ** max(floor(log10(value)) - 1, 0)
-    return int(ceil(value / unit) * unit)
+    verdict: Verdict
+    rise: Jump | None = None
+    fall: Jump | None = None
 
 
 def _is_usable(loop: Loop, corners: list[Corner], path: Path) -> bool:
@@ -43,7 +45,7 @@ def propose(loop: Loop, corners: list[Corner], path: Path) -> dict[str, float] |
         kp = float(f"{min(now.kp, 0.2 / now.sample_period_s) / slower:.2g}")
         margin = margins(loop, now.model_copy(update={"window": window, "kp": kp}), corners).gain_margin
         for extra in (1, 2, 4, 8):
-            change = {"window": window, "alpha": _rounded_up(now.alpha * PROPOSED_MARGIN * extra / margin), "kp": kp}
+            change = {"window": window, "alpha": rounded_up(now.alpha * PROPOSED_MARGIN * extra / margin), "kp": kp}
             if margins(loop, now.model_copy(update=change), corners).sensitivity <= MOST_SENSITIVITY:
                 found.append(change)
                 break
@@ -65,6 +67,34 @@ def _cause(loop: Loop, verdict: Verdict) -> str:
     )
 
 
+def _jump_text(jump: Jump, verb: str) -> str:
+    to_v = jump.to_v if jump.is_whole else (rounded_down if verb == "up" else rounded_up)(jump.to_v, 3)
+    limit = "which is the whole range" if jump.is_whole else "and a larger one may trip"
+    return (
+        f"rides out {jump.from_v:g} to {to_v:g} V at {jump.current_a:g} A, {limit}; "
+        f"the current goes {verb} to {jump.peak_a:.3g} A"
+    )
+
+
+def _doubts(loop: Loop, path: Path) -> list[tuple[str, str]]:
+    """What leaves the loop stable, and would still spoil a run."""
+    covering, tuning, rows = loop.range, loop.controller, []
+    needed_v = holding_drive_v(loop, path, covering.max_current_a) / tuning.duty_max
+    if needed_v > covering.min_supply_v:
+        rows.append(("Low supply", f"{covering.max_current_a:g} A takes {needed_v:.3g} V, more than min_supply_v"))
+    if 0 < loop.plant.sensor_filter_hz < (least_hz := SLOWEST_FILTER / tuning.sample_period_s) * 0.999:
+        rows.append(("Slow filter", f"at this period the learned detector needs {least_hz:.0f} Hz or more"))
+    if isinstance(loop, Bench) and loop.plant.converter == "buck":
+        drive_v, pwm_hz = needed_v * tuning.duty_max, loop.board.pwm_hz
+        ripple_a = drive_v * (1 - drive_v / covering.max_supply_v) / (loop.plant.lp_h * pwm_hz)
+        # A triangle through a low-pass, from its mean to its peak.
+        read_a = ripple_a / 2 * min(pi / 4 * loop.plant.sensor_filter_hz / pwm_hz or 1, 1)
+        if read_a > tuning.min_fault_a / 2:
+            rows.append(("Ripple", f"up to {read_a:.2g} A of it is read, against min_fault_a = {tuning.min_fault_a:g}"))
+            rows.append(("", "the emulator has none; on a bench, raise pwm_hz or give the filter a notch there"))
+    return rows
+
+
 def review(loop: Loop, path: Path) -> Opinion:
     covering = loop.range
     corners = corners_of(loop, path, loop.controller.sample_period_s)
@@ -74,8 +104,9 @@ def review(loop: Loop, path: Path) -> Opinion:
         f"and {verdict.delay_samples} sample of delay"
     )
     span = f"{covering.min_supply_v:g} to {covering.max_supply_v:g} V, components within {covering.tolerance:.0%}"
+    converter = "buck" if loop.plant.converter == "buck" else "stacked converter"
     rows = [
-        ("Stable" if verdict.stable else "UNSTABLE", f"for {span} (a linear analysis of the emulated plant)"),
+        ("Stable" if verdict.stable else "UNSTABLE", f"for {span} (a linear analysis of the emulated {converter})"),
         ("Gain margin", f"{verdict.gain_margin:.2f} ({20 * log10(verdict.gain_margin):+.1f} dB) at {where}"),
     ]
     if verdict.stable:
@@ -85,4 +116,11 @@ def review(loop: Loop, path: Path) -> Opinion:
         change = propose(loop, corners, path)
         keys = ", ".join(f"{key} = {value:.10g}" for key, value in (change or {}).items())
         rows.append(("Try", f"under [controller]: {keys}" if change else "a shorter sample_period_s"))
-    return Opinion(verdict.stable, aligned(rows))
+    if not verdict.stable:
+        return Opinion(False, aligned(rows), verdict)
+    rise = fall = None
+    if covering.min_supply_v < covering.max_supply_v:
+        rise, fall = largest_rise(loop, corners, path), largest_fall(loop, corners, path)
+        rows.append(("Supply jump", _jump_text(rise, "up")))
+        rows.append(("Supply drop", _jump_text(fall, "down")))
+    return Opinion(True, aligned(rows + _doubts(loop, path)), verdict, rise, fall)

@@ -27,6 +27,8 @@ class Corner:
     a: Floats
     b: Floats
     c: Floats
+    b_s: Floats  # from the supply's volts at a fixed drive, which reach leg s alone
+    current: Floats  # the true current is this @ x
     response: NDArray[np.complex128]  # at ANGLES
 
     @property
@@ -63,7 +65,8 @@ def _corner(converter: Converter, stack: Stack, current_a: float, period_s: floa
         a[[I_S, V_CS]] = 0
     poles, vectors = np.linalg.eig(a)
     residues = (circuit.sensed @ vectors) * np.linalg.solve(vectors, drive)
-    return Corner(converter, a, drive, circuit.sensed, (residues / (1 / Z_INVERSE[:, None] - poles)).sum(axis=1))
+    response = (residues / (1 / Z_INVERSE[:, None] - poles)).sum(axis=1)
+    return Corner(converter, a, drive, circuit.sensed, b[:, 1], circuit.current, response)
 
 
 def corners_of(loop: Loop, path: Path, period_s: float) -> list[Corner]:
@@ -92,7 +95,7 @@ def corners_of(loop: Loop, path: Path, period_s: float) -> list[Corner]:
     ]
 
 
-def _law(tuning: ControllerSection) -> tuple[Floats, Floats]:
+def law_of(tuning: ControllerSection) -> tuple[Floats, Floats]:
     """u = -(numerator / denominator) y, as polynomials in 1/z, from the exact window weights."""
     weights = np.diff([3 * s**2 - 2 * s**3 for s in np.linspace(0, 1, tuning.window + 1)])
     numerator = np.convolve(weights, [1, -1]) / (tuning.alpha * tuning.sample_period_s)
@@ -115,19 +118,22 @@ def _growth(corner: Corner, numerator: Floats, denominator: Floats, delay: int) 
     return complex(max(np.linalg.eigvals(closed), key=abs))
 
 
+def delays_of(loop: Loop) -> list[int]:
+    """A board's real delay is a fraction of a sample, so both ends count unless the file names one."""
+    return [loop.plant.delay_samples] if "delay_samples" in loop.plant.model_fields_set else [0, 1]
+
+
 def _cases(loop: Loop, tuning: ControllerSection, corners: list[Corner]) -> Iterator[tuple[Corner, float, int]]:
     """With feed-forward the gain is that of the nominal supply, whatever the real one."""
     supplies_v = (
         {tuning.nominal_supply_v} if tuning.feed_forward else {loop.range.min_supply_v, loop.range.max_supply_v}
     )
-    # A board's real delay is a fraction of a sample, so both ends count unless the file names one.
-    delays = [loop.plant.delay_samples] if "delay_samples" in loop.plant.model_fields_set else [0, 1]
-    return product(corners, sorted(supplies_v), delays)
+    return product(corners, sorted(supplies_v), delays_of(loop))
 
 
 def margins(loop: Loop, tuning: ControllerSection, corners: list[Corner]) -> Verdict:
     """From the frequency response alone, which is quick. `analyse` confirms it by the poles."""
-    numerator, denominator = _law(tuning)
+    numerator, denominator = law_of(tuning)
     law = np.polyval(numerator[::-1], Z_INVERSE) / np.polyval(denominator[::-1], Z_INVERSE)
     verdicts = []
     for corner, supply_v, delay in _cases(loop, tuning, corners):
@@ -144,6 +150,6 @@ def margins(loop: Loop, tuning: ControllerSection, corners: list[Corner]) -> Ver
 
 def analyse(loop: Loop, tuning: ControllerSection, corners: list[Corner]) -> Verdict:
     verdict = margins(loop, tuning, corners)
-    numerator, denominator = _law(tuning)
+    numerator, denominator = law_of(tuning)
     poles = (_growth(c, numerator * volts, denominator, delay) for c, volts, delay in _cases(loop, tuning, corners))
     return replace(verdict, stable=all(abs(pole) < 1 for pole in poles))

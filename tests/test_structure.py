@@ -11,6 +11,7 @@ MICROPYTHON = {"machine", "pyb", "stm"}
 # Within h2loop, a part may import only from those before it.
 LAYERS = [
     "errors",
+    "rounding",
     "facts",
     "console",
     "causes",
@@ -22,6 +23,7 @@ LAYERS = [
     "simulation",
     "report",
     "stability",
+    "design",
     "client",
     "holdings",
     "identity",

@@ -123,6 +123,20 @@ def _add_preparation(add: AddCommand) -> None:
         "file", nargs="?", type=Path, default=Path("bench.toml"), metavar="FILE", help="default: bench.toml"
     )
     init.add_argument("--board", choices=("pico", "pico2", "pyboard", "esp32"), default="pico", help="default: pico")
+    init.set_defaults(source="supply")
+    rating = init.add_argument_group("your bench", "With any of these, the rest is derived.")
+    rating.add_argument("--converter", choices=("stacked", "buck"), help="default: stacked")
+    rating.add_argument("--cells", type=_number(1, 500, int), metavar="N", help="in series (default: 3)")
+    rating.add_argument("--current", type=_number(0.2, 1000), metavar="A", help="the most it runs at (default: 30)")
+    volts = _number(1, 1200)
+    rating.add_argument("--supply", type=volts, nargs=2, metavar=("LOW", "HIGH"), help="in volts (default: 25 55)")
+    rating.add_argument("--inductance", type=_number(1e-6, 0.1), metavar="H", help="in henries (default: 426e-6)")
+
+    trim = add("trim", "trim", "set the sensors' zeros and scales from a meter, step by step")
+    trim.add_argument("file", type=Path, metavar="FILE", help="the bench file, which is rewritten")
+    text = "RUNS THE REAL STACK at this current for the last step (default: you pass a current yourself)"
+    trim.add_argument("--current", type=_number(1e-3, 1e4), metavar="A", help=text)
+    _port(trim)
 
     check = add("check", "prepare", "say whether a tuning is stable, and propose one that is")
     check.add_argument("file", metavar="FILE", help="a scenario or a bench file")

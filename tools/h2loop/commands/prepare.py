@@ -2,12 +2,15 @@
 
 import json
 from argparse import Namespace
+from dataclasses import asdict
 from importlib import resources
 
 from h2loop import __version__
 from h2loop.build.images import compile_mpy, library_source
 from h2loop.commands.inputs import COMMISSION, calibration_for
 from h2loop.console import say
+from h2loop.design.derive import derived_file
+from h2loop.design.rating import Rating
 from h2loop.errors import CheckFailed, InputError
 from h2loop.facts import report
 from h2loop.files.atomic import staged, write_file
@@ -17,13 +20,23 @@ from h2loop.files.template import bench_file
 from h2loop.image.boards import bench_memory
 from h2loop.image.loop import build_memory
 from h2loop.stability.advice import review
-from h2loop.stability.analysis import analyse, corners_of
 
 
 def init_command(args: Namespace) -> None:
     if args.file.exists():
         raise InputError(f"{args.file}: exists already; give another name")
-    write_file(args.file, bench_file(args.board).encode())
+    given = {
+        "converter": args.converter,
+        "cells": args.cells,
+        "current_a": args.current,
+        "inductance_h": args.inductance,
+    }
+    given |= zip(("min_supply_v", "max_supply_v"), args.supply or (), strict=False)
+    if given := {key: value for key, value in given.items() if value is not None}:
+        text = derived_file(Rating(board=args.board, **given), args.source)
+    else:
+        text = bench_file(args.board, args.source)
+    write_file(args.file, text.encode())
     say(f"Wrote {args.file}. Make it match your bench, then run `h2loop check` and `h2loop flash --config` on it.")
     report(saved=[args.file])
 
@@ -37,10 +50,9 @@ def check_command(args: Namespace) -> None:
         build_memory(loop, calibration_for(loop, path, None), path)
     opinion = review(loop, path)
     say(opinion.text)
-    if args.json:
-        verdict = analyse(loop, loop.controller, corners_of(loop, path, loop.controller.sample_period_s))
-        report(stable=opinion.stable, gain_margin=verdict.gain_margin, text=opinion.text)
-        report(sensitivity=verdict.sensitivity if opinion.stable else None)
+    rise, fall = (jump and asdict(jump) for jump in (opinion.rise, opinion.fall))
+    report(stable=opinion.stable, gain_margin=opinion.verdict.gain_margin, text=opinion.text)
+    report(sensitivity=opinion.verdict.sensitivity if opinion.stable else None, supply_jump=rise, supply_drop=fall)
     if not opinion.stable:
         raise CheckFailed(f"{path}: the loop is unstable")
 

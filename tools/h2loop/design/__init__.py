@@ -1,0 +1,1 @@
+"""From five numbers to a bench file."""

@@ -1,0 +1,50 @@
+"""A whole bench file from a rating."""
+
+from typing import Any
+
+from h2loop.design import scaling
+from h2loop.design.feasible import require_feasible
+from h2loop.design.rating import Rating
+from h2loop.design.tuning import NOWHERE, tune
+from h2loop.files.bench import Bench
+from h2loop.files.template import Tables, board_entries, source_table, written
+from h2loop.image.boards import bench_memory
+from h2loop.rounding import rounded
+
+ABOUT = """\
+# Derived from {flags}
+# Enter your own pins and sensors, and what you know better than "a guess". docs/start.md leads on from here."""
+
+
+def _bench_of(tables: Tables) -> Bench:
+    content: dict[str, Any] = {
+        table: {key: value for key, (value, _) in entries.items() if not key.startswith("#")}
+        for table, entries in tables.items()
+    }
+    return Bench.model_validate(content)
+
+
+def derived_file(rating: Rating, source: str = "supply") -> str:
+    require_feasible(rating)
+    tables = {
+        "board": board_entries(rating.board, rating.converter),
+        "sensors": scaling.sensors(rating),
+        "limits": scaling.limits(rating),
+        "controller": {},
+        "plant": scaling.plant(rating),
+        "range": scaling.covered(rating),
+    }
+    pwm_hz = tables["board"]["pwm_hz"][0]
+    tables["board"]["pwm_hz"] = (
+        pwm_hz,
+        f"enter yours; this one gives {rating.ripple_a(pwm_hz):.2g} A of ripple",
+    )
+    pace, gains = tune(_bench_of(tables), rating)
+    tables["controller"] = gains | scaling.diagnosis(rating, pace)
+    tables["plant"]["sensor_filter_hz"] = (
+        pace.filter_hz,
+        "fit this before the current pin, to suit the period",
+    )
+    tables |= source_table(source, rounded(rating.current_a / 15))
+    bench_memory(_bench_of(tables), None, NOWHERE)
+    return written(ABOUT.format(flags=rating.flags), tables)

@@ -1,0 +1,58 @@
+"""The gains, and the choice among the paces."""
+
+from pathlib import Path
+
+from h2loop.design.feasible import usable_paces
+from h2loop.design.pace import Pace
+from h2loop.design.rating import Rating
+from h2loop.files.sections import Loop
+from h2loop.files.template import Entries
+from h2loop.rounding import rounded, rounded_up
+from h2loop.stability.advice import MOST_SENSITIVITY, PROPOSED_MARGIN
+from h2loop.stability.analysis import corners_of, margins
+from h2loop.stability.jump import largest_rise
+
+ALPHA_SHARE = 0.35  # of V / L; without a calibration the firmware takes it to be about that
+RAMP_BEATS = 150
+NOWHERE = Path("the derived bench")
+
+
+def _tuned(loop: Loop, rating: Rating, pace: Pace) -> Loop:
+    """The loop's gain goes as 1 / (alpha window). The window is lengthened first, and then alpha raised."""
+    nominal_v = rounded((rating.min_supply_v + rating.max_supply_v) / 2, 3)
+    loop = loop.model_copy(update={"plant": loop.plant.model_copy(update={"sensor_filter_hz": pace.filter_hz})})
+    loop = loop.with_controller(
+        sample_period_s=pace.period_s, jump_s=pace.beat_s, nominal_supply_v=nominal_v, kp=rounded(0.1 / pace.beat_s)
+    )
+    corners = corners_of(loop, NOWHERE, pace.period_s)
+    alpha, window = ALPHA_SHARE * nominal_v / rating.inductance_h, min(16 * pace.beat_samples, 64)
+    while True:
+        loop = loop.with_controller(alpha=rounded_up(alpha), window=window)
+        verdict = margins(loop, loop.controller, corners)
+        if verdict.gain_margin >= PROPOSED_MARGIN and verdict.sensitivity <= MOST_SENSITIVITY:
+            return loop
+        alpha, window = (alpha, min(window + 8, 64)) if window < 64 else (alpha * 1.2, window)
+
+
+def tune(loop: Loop, rating: Rating) -> tuple[Pace, Entries]:
+    """With the keys of [controller]. The period is the longest that rides out a jump of the supply."""
+    for pace in usable_paces(rating):
+        loop = _tuned(loop, rating, pace)
+        rise = largest_rise(loop, corners_of(loop, NOWHERE, pace.period_s), NOWHERE)
+        if rise.is_whole and rise.peak_a < loop.limits.over_current_a:
+            why = "the longest that rides out a jump across the whole supply range"
+            break
+    else:
+        why = "the shortest that suits this bench; `check` says what jump of the supply it rides out"
+    tuning = loop.controller
+    share = tuning.alpha * rating.inductance_h / tuning.nominal_supply_v
+    ramp_s = max(RAMP_BEATS * pace.beat_s, 8 * rating.stroke_s)
+    return pace, {
+        "sample_period_s": (pace.period_s, why),
+        "jump_s": (pace.beat_s, f"a reading jumps within this; the current needs L I / V = {rating.stroke_s:.2g} s"),
+        "nominal_supply_v": (tuning.nominal_supply_v, "the middle of the supply"),
+        "alpha": (tuning.alpha, f"{share:.2f} of nominal_supply_v / lp_h"),
+        "window": (tuning.window, f"long enough for a gain margin of {PROPOSED_MARGIN:g} with that alpha"),
+        "kp": (tuning.kp, "0.1 / jump_s"),
+        "slew_a_per_s": (rounded(rating.current_a / ramp_s), f"the full current in {ramp_s:.2g} s"),
+    }

@@ -123,7 +123,7 @@ def _add_preparation(add: AddCommand) -> None:
         "file", nargs="?", type=Path, default=Path("bench.toml"), metavar="FILE", help="default: bench.toml"
     )
     init.add_argument("--board", choices=("pico", "pico2", "pyboard", "esp32"), default="pico", help="default: pico")
-    init.set_defaults(source="supply")
+    init.add_argument("--source", choices=("supply", "panel"), default="supply", help="default: supply")
     rating = init.add_argument_group("your bench", "With any of these, the rest is derived.")
     rating.add_argument("--converter", choices=("stacked", "buck"), help="default: stacked")
     rating.add_argument("--cells", type=_number(1, 500, int), metavar="N", help="in series (default: 3)")

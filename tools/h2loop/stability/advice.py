@@ -13,6 +13,7 @@ from h2loop.image.loop import build_memory
 from h2loop.rounding import rounded_down, rounded_up
 from h2loop.stability.analysis import Corner, Verdict, analyse, corners_of, margins
 from h2loop.stability.jump import Jump, holding_drive_v, largest_fall, largest_rise
+from h2loop.stability.source import review_source
 
 THIN_MARGIN = 1.3
 PROPOSED_MARGIN = 1.8
@@ -123,4 +124,5 @@ def review(loop: Loop, path: Path) -> Opinion:
         rise, fall = largest_rise(loop, corners, path), largest_fall(loop, corners, path)
         rows.append(("Supply jump", _jump_text(rise, "up")))
         rows.append(("Supply drop", _jump_text(fall, "down")))
-    return Opinion(True, aligned(rows + _doubts(loop, path)), verdict, rise, fall)
+    is_tracked, tracker = review_source(loop, path)
+    return Opinion(is_tracked, aligned(rows + _doubts(loop, path) + tracker), verdict, rise, fall)

@@ -26,7 +26,7 @@ from h2board.causes import (
 )
 from h2board.response import COLLAPSE_TICKS, check_load, check_response, check_starved
 from h2board.stage import PAUSED, REGULATING, STARTING
-from h2board.trial import FALLING
+from h2board.trial import FALLING, PROBING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -144,7 +144,8 @@ def check_loop(mem: "BoardMemory", current_q15: int, supply_q15: int, unaided: b
         return NO_CURRENT
     cause = check_fault(mem, current_q15)
     if cause == 0 and mem.log.ticks & (SLOW_TURNS - 1) == 0 and mem.trial.stage < FALLING:
-        cause = check_load(mem, drive_q16)
+        # Every turn may meet the probe in its trough.
+        cause = check_load(mem, drive_q16 + (mem.probe.amplitude_q16 if mem.trial.stage == PROBING else 0))
     if unaided and cause == 0:
         cause = check_starved(mem, current_q15, drive_q16)
     else:

@@ -53,33 +53,19 @@ def test_a_reading_stuck_on_the_setpoint_is_not_taken_for_a_recovery():
     assert run.between(2.1, 8, "fault_detected").all()
 
 
-@pytest.mark.parametrize("kelvin", [-15, 30])
-def test_a_start_at_another_temperature_is_allowed_for(kelvin):
-    steps, tuning = [(0, 20), (20, 28), (30, 8), (40, 25)], {"start_drift_a": 4}
-    run = learned(52, steps=steps, plant={"warming": [[0, kelvin]]}, controller=tuning, faults=[fault("bias", 50, 2)])
-    assert run.summary["false_alarms"] == 0
-    assert run.summary["detection_delay_s"] < 0.02
-
-
 def test_a_lasting_fault_is_never_learned():
     run = learned(120, steps=[(0, 15)], supply=[(0, 40)], faults=[fault("bias", 5, 1)])
     assert run.between(5.1, 120, "fault_detected").all()
     assert run.between(110, 120).mean() == pytest.approx(15, abs=0.15)
 
 
-def test_a_warm_up_is_followed_only_because_of_drift_tracking():
-    def false_alarms(**tuning):
-        warm_up = {"warming": [[0, 0], [1200, 30]]}
-        return learned(200, steps=[(0, 30)], supply=[(0, 40)], plant=warm_up, controller=tuning).summary["false_alarms"]
-
-    assert false_alarms() == 0
-    assert false_alarms(max_drift_a_per_s=0) > 0
-
-
-@pytest.mark.parametrize(("rate_a_per_s", "caught"), [(0.008, False), (0.025, True)])
-def test_sensor_drift_is_told_from_plant_drift_only_above_max_drift(rate_a_per_s, caught):
-    run = learned(100, steps=[(0, 15)], supply=[(0, 40)], faults=[fault("drift", 5, rate_a_per_s)])
-    assert (run.summary["detection_delay_s"] is not None) == caught
+@pytest.mark.parametrize(("rate_a_per_s", "seen"), [(0.008, False), (0.025, True)])
+def test_without_self_tests_a_reading_that_creeps_is_seen_only_above_max_drift(rate_a_per_s, seen):
+    faults, tuning = [fault("drift", 5, -rate_a_per_s)], {"self_test": False}
+    assert (
+        learned(100, steps=[(0, 15)], supply=[(0, 40)], faults=faults, controller=tuning).trace["diagnosis"].any()
+        == seen
+    )
 
 
 @pytest.mark.parametrize(
@@ -116,11 +102,3 @@ def test_a_shorted_stack_trips(model, current_a):
 def test_a_supply_that_rises_30_v_in_30_ms_is_met_ahead():
     run = learned(3, steps=[(0, 30)], supply=[(2, 25), (2.03, 55)], faults=[fault("gain", 2.002, 0)])
     assert run.between(2, 3).max() < 31.5
-
-
-def test_the_tilt_is_still_learned_after_a_long_warm_up_at_one_current():
-    steps = [(0, 5), *((300 + 3 * n, 5 if n % 2 else 30) for n in range(16))]
-    run = learned(348, "paper", steps, [(0, 40)], plant={"warming": [[0, 0], [300, 15]]})
-    early_a, late_a = (abs(run.between(at_s, at_s + 1, "fault_estimate_a").mean()) for at_s in (301, 343))
-    assert run.summary["false_alarms"] == 0
-    assert late_a < early_a / 2

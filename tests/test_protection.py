@@ -1,7 +1,9 @@
 """Trips that the plant can cause, in simulation. test_rp2040_trips.py holds all of them against the pins."""
 
+import numpy as np
 import pytest
 
+from h2board.stage import PAUSED, REGULATING
 from support.runs import Run, fault
 
 
@@ -63,3 +65,52 @@ def test_without_a_calibration_a_stuck_reading_trips_whichever_way_the_loop_runs
     run = Run(4, steps=[(0, 20), (2, after_a)], model="stack", faults=[fault("stuck", 1.9)])
     assert run.trip == "no_response"
     assert -5 < run.summary["min_current_a"] < run.summary["max_current_a"] < 45
+
+
+DETECTORS = pytest.mark.parametrize("detector", ["none", "paper", "guarded"])
+CELLS = {"model": "butler-volmer", "converter": "buck"}
+
+
+def on_cells(duration_s, detector, current_a, cells=3, supply_v=40, **given):
+    tables = {"plant": CELLS | {"cells": cells}, "controller": {"detector": detector}}
+    return Run(duration_s, steps=[(0, current_a)], **{"supply": [(0, supply_v)]} | tables | given)
+
+
+@DETECTORS
+@pytest.mark.parametrize("cells", [1, 3, 12])
+@pytest.mark.parametrize("current_a", [0.8, 2, 25])
+@pytest.mark.parametrize(("kind", "amount"), [("short", None), ("open", None), ("gain", 0)])
+@pytest.mark.parametrize("start_s", [0, 1.5])
+def test_a_short_an_open_stack_and_a_dead_sensor_all_trip(detector, cells, current_a, kind, amount, start_s):
+    run = on_cells(start_s + 1, detector, current_a, cells, 32, faults=[fault(kind, start_s, amount)])
+    assert run.trip != "none"
+    if (kind, start_s) != ("short", 1.5):  # which is quicker than any sample
+        assert run.summary["max_current_a"] < current_a + 5
+
+
+@DETECTORS
+def test_an_open_stack_trips_on_a_supply_too_low_for_the_output_limit(detector):
+    assert on_cells(2.5, detector, 10, 7, 25, faults=[fault("open", 1.5)]).trip in ("no_response", "no_current")
+
+
+@DETECTORS
+@pytest.mark.parametrize("cells", [1, 3, 9])
+@pytest.mark.parametrize("current_a", [0.3, 0.8, 2, 5, 35])
+def test_every_setpoint_is_reached_gently(detector, cells, current_a):
+    run = on_cells(1.5, detector, current_a, cells)
+    assert (run.trip, set(run.between(1.3, 1.5, "phase"))) == ("none", {REGULATING})
+    # The loop's answer to noise is about 0.1 A at any setpoint.
+    assert np.convolve(run.trace["current_a"], np.ones(10) / 10).max() < max(1.1 * current_a, current_a + 0.15)
+
+
+@DETECTORS
+def test_current_in_a_pause_is_a_named_trip(detector):
+    run = Run(2, [(0, 10), (1, 0)], faults=[fault("bias", 1.5, 3)], plant=CELLS, controller={"detector": detector})
+    assert (run.trip, run.summary["trip_s"]) == ("current_while_off", pytest.approx(1.51, abs=0.01))
+
+
+@DETECTORS
+def test_a_supply_that_vanishes_ends_in_a_pause_and_a_restart(detector):
+    run = on_cells(4, detector, 20, supply=[(1.5, 40), (1.505, 0), (2, 0), (2.1, 40)])
+    assert (run.trip, set(run.between(1.6, 2, "phase"))) == ("none", {PAUSED})
+    assert run.between(3.5, 4).mean() == pytest.approx(20, abs=0.1)

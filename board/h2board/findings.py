@@ -224,14 +224,10 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
     leeway_q15 = mem.findings.leeway_q15 + mem.credit.budget_q15
     before_q15 = (mem.drift.level_q23 >> 8) - drift_q15
     likelier = by_supply_q15 < by_current_q15 and (by_current_q15 > leeway_q15 or by_supply_q15 * 3 < by_current_q15)
-    # What came with no jump of the reading is not held against it if it came suddenly, or after the supply's lied.
-    smooth = mem.evidence.abrupt | mem.fault.flagged == 0
+    # With no jump of the reading, what came suddenly or after the supply's has lied is not held against it.
     sudden = mem.fault.part == UNDECIDED and mem.credit.vouched == 1 and mem.findings.carried_q15 == 0
-    if (
-        likelier
-        or is_supply_in_doubt(mem)
-        or (smooth and (mem.verdict.supply_lied or (sudden and ratio_q12 > RATIO_ONE_Q12)))
-    ):
+    spared = mem.verdict.supply_lied == 1 or (sudden and mem.evidence.abrupt == 0 and ratio_q12 > RATIO_ONE_Q12)
+    if likelier or is_supply_in_doubt(mem) or (spared and mem.fault.flagged == 0):
         blame_supply(mem, before_q15)
         return False
     if by_supply_q15 > leeway_q15 and by_supply_q15 > by_current_q15 + (by_current_q15 >> 1):

@@ -38,7 +38,7 @@ def fault(kind, start_s, amount=None, end_s=None, **more):
 class Run:
     def __init__(self, *arguments, learned=False, **keywords):
         scenario = scenario_of(*arguments, **keywords)
-        mem = build_memory(scenario, calibration(scenario.plant.model) if learned else None, HERE)
+        mem = build_memory(scenario, calibration(scenario.plant.model) if learned is True else learned or None, HERE)
         experiment = experiment_of(scenario, HERE)
         self.trace = simulate(experiment, mem)
         tally = Tally(experiment.plant.faults, Scales.of(mem))

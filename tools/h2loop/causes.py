@@ -17,7 +17,7 @@ MEANINGS = {
     causes.OVERRUN: "the ticks fell behind the clock",
     causes.TIMER_STOPPED: "the ticks stopped",
     causes.EXCEPTION: "the firmware raised an exception",
-    causes.HOST_GONE: "the host was silent for host_timeout_s",
+    causes.HOST_GONE: "the program that owned the run is gone, or the host was silent for host_timeout_s",
     causes.MAIN_STALLED: "the firmware's main program stopped running",
     causes.INTERRUPTED: "Ctrl-C or a soft reset ended the firmware",
     causes.WATCHDOG: "the board was reset while it was armed",

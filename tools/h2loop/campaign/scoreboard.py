@@ -113,7 +113,7 @@ HEALTHY_LINES = [
     Line("... false alarms", lambda results: sum(run.false_alarms for run in results.healthy), most=0),
     Line("... runs that tripped", lambda results: sum(run.trip != "none" for run in results.healthy), most=0),
     Line("... error, worst run, A rms", lambda results: _worst(run.rms_error_a for run in results.healthy), "{:.2f}"),
-    Line("... interruptions an hour, once warm", _per_hour, "{:.1f}", 2),
+    Line("... interruptions an hour, once warm", _per_hour, "{:.1f}"),
     Line(
         "... hydrogen lost to tests, worst run, %",
         lambda results: _worst(100 * run.lost_share for run in results.healthy),

@@ -1,0 +1,203 @@
+"""Which part failed, and what the true current does meanwhile."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from h2loop.commissioning.calibrate import accepted, commission_emulated
+from h2loop.files.sections import Loop
+from plant_emulator.profile import Profile
+from support.harsh import PLANTS, BenchRun, calibration_of, tables_of
+from support.runs import HERE, fault
+
+pytestmark = pytest.mark.xdist_group("harsh")  # which shares the calibrations
+WANDER = [(3 * n, volts) for n, volts in enumerate(np.random.default_rng(1).uniform(25, 55, 1300).tolist())]
+signs = st.sampled_from([-1, 1])
+
+
+def sized(low, high):
+    return st.builds(lambda sign, size: sign * size, signs, st.floats(low, high))
+
+
+FAULTS = st.one_of(
+    st.tuples(st.just("bias"), sized(1, 4), st.just("current")),
+    st.tuples(st.just("gain"), sized(0.1, 0.25).map(lambda error: 1 + error), st.just("current")),
+    st.tuples(st.just("gain"), st.just(0), st.just("current")),
+    st.tuples(st.just("drift"), sized(0.1, 0.6), st.just("current")),
+    st.tuples(st.just("noise"), st.floats(0.4, 1), st.just("current")),
+    st.tuples(st.just("gain"), sized(0.05, 0.12).map(lambda error: 1 + error), st.just("supply")),
+    st.tuples(st.just("bias"), sized(2, 4), st.just("supply")),
+    st.tuples(st.just("stuck"), st.none(), st.sampled_from(["current", "supply"])),
+    st.tuples(st.just("contact"), st.floats(0.01, 0.04), st.just("current")),
+    st.tuples(st.sampled_from(["cell_short", "short", "open"]), st.none(), st.just("current")),
+)
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(list(PLANTS)),
+    st.sampled_from(["guarded", "learned"]),
+    FAULTS,
+    st.integers(1000, 3000),
+    st.integers(5, 30),
+    st.tuples(st.integers(25, 55), st.integers(25, 55)),
+    st.sampled_from([0, -30, 30]),
+)
+def test_a_detector_does_no_harm(name, detector, broken, start_ms, current_a, volts, kelvin):
+    kind, amount, sensor = broken
+    given = {"steps": [(0, current_a)], "supply": [(1, volts[0]), (6, volts[1])], "plant": {"start_k": kelvin}}
+    given["faults"] = [fault(kind, start_ms / 1000, amount, sensor=sensor)]
+    run, twin = (BenchRun(name, 7, controller={"detector": one}, **given) for one in (detector, "none"))
+    assert run.summary["max_current_a"] <= max(twin.summary["max_current_a"], current_a) + 0.5
+    if run.summary["faults"][0]["part"] != "current_sensor":
+        assert "current_sensor" not in run.named
+        assert run.trip != "none" if kind in ("short", "open") else run.worst_error_a(6.2) < 0.3
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(("kind", "amount"), [("bias", 1), ("bias", -1), ("bias", 4), ("gain", 0.8), ("gain", 0)])
+@pytest.mark.parametrize("start_s", [1.5, 2.02])
+def test_an_abrupt_fault_is_kept_from_the_duty_in_a_ramp_too(name, kind, amount, start_s):
+    run = BenchRun(name, 4, [(0, 12), (2, 22)], WANDER, [fault(kind, start_s, amount)])
+    assert (run.trip, run.named) == ("none", {"current_sensor"})
+    assert run.summary["detection_delay_s"] <= 0.005
+    assert run.summary["max_current_a"] < 22.5
+    assert run.worst_error_a(2.4) < 0.3
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(
+    ("broken", "within_a"),
+    [(fault("bias", 0.3, -2), 0.3), (fault("bias", 0.6, 2), 0.3), *((fault("gain", 0, g), 0.5) for g in (0.85, 1.15))],
+)
+def test_there_is_no_blind_time_after_a_start(name, broken, within_a):
+    run = BenchRun(name, 6, faults=[broken])
+    assert (run.named, run.worst_error_a(5) < within_a) == ({"current_sensor"}, True)
+
+
+@pytest.mark.parametrize("rate_a_per_s", [-0.1, -0.007, 0.007])
+def test_a_reading_that_creeps_never_takes_the_current_an_ampere_away(rate_a_per_s):
+    run = BenchRun("slow cells", 3 / abs(rate_a_per_s), supply=WANDER, faults=[fault("drift", 2, rate_a_per_s)])
+    assert (run.named, run.worst_error_a(1.5) < 1) == ({"current_sensor"}, True)
+
+
+def test_a_corrected_sensor_still_follows_a_stack_that_warms():
+    run = BenchRun("stack", 320, supply=WANDER, faults=[fault("gain", 3, 0.85)], plant={"warming": [[9, 0], [300, 30]]})
+    assert run.worst_error_a(300) < 0.5
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize("kelvin", [-30, 30])
+def test_a_sound_start_far_from_the_calibration_raises_no_alarm(name, kelvin):
+    run = BenchRun(name, 8, [(0, 10), (3, 28), (6, 17)], plant={"start_k": kelvin})
+    assert not run.trace["diagnosis"].any()
+    assert max(run.worst_error_a(from_s, from_s + 1) for from_s in (2, 5, 7)) < 0.15
+
+
+OTHER_PARTS = [
+    (fault("gain", 2, 0.92, sensor="supply"), "supply_sensor"),
+    (fault("bias", 2, 4, sensor="supply"), "supply_sensor"),
+    (fault("contact", 2, 0.03), "stack"),
+    (fault("cell_short", 2), "stack"),
+]
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(("broken", "part"), OTHER_PARTS)
+def test_another_part_is_named_and_the_current_stays_right(name, broken, part):
+    run = BenchRun(name, 4, faults=[broken])
+    assert (run.named, run.summary["diagnosis"], run.trace["fault_detected"].any()) == ({part}, part, False)
+    assert run.worst_error_a(2.5) < 0.3
+    assert BenchRun(name, 4, faults=[broken], controller={"on_fault": "stop"}).trip == f"{part}_fault"
+
+
+@pytest.mark.parametrize("bias_v", [-3.4, 3.4])
+def test_a_supplys_bias_from_power_up_is_never_held_against_the_current_sensor(bias_v):
+    run = BenchRun(
+        "stack", 20, supply=WANDER, faults=[fault("bias", 0, bias_v, sensor="supply")], plant={"start_k": 30}
+    )
+    assert run.named == {"supply_sensor"}
+    assert run.summary["max_current_a"] < 17.5
+
+
+def test_a_dead_sensor_on_a_warm_stack_is_backed_off_as_the_setpoint_rises():
+    run = BenchRun("stack", 5, [(0, 10), (3, 28)], faults=[fault("gain", 2, 0)], plant={"start_k": 30})
+    assert 26 < run.between(4, 5).mean() < 28.5
+
+
+@pytest.mark.parametrize(
+    ("broken", "part"),
+    [
+        *OTHER_PARTS,
+        (fault("bias", 2, -2), "current_sensor"),
+        (fault("gain", 2, 0), "current_sensor"),
+        (fault("gain", 2, 1.08, sensor="stack"), "stack_sensor"),
+    ],
+)
+def test_a_third_sensor_names_any_part_at_once_with_no_interruption(broken, part):
+    run = BenchRun("quick cells", 4, faults=[broken], sensors=3, plant={"start_k": 30})
+    assert (run.named, run.summary["interruptions"]) == ({part}, 0)
+    assert run.summary["detection_delay_s"] <= 0.1
+    assert run.worst_error_a(2.3) < 0.3
+
+
+def test_a_third_sensor_trips_on_the_stacks_own_voltage():
+    run = BenchRun("quick cells", 3, faults=[fault("contact", 2, 0.1)], sensors=3, limits={"max_stack_v": 6.5})
+    assert run.trip == "stack_over_voltage"
+    assert run.between(0, 2, "stack_v").max() < 6.5 < run.trace["stack_v"].max()
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize("bias_a", [-1.5, 1.5])
+@pytest.mark.parametrize("start_s", [1, 1.52, 2.1])
+def test_without_a_calibration_a_jump_is_caught_after_a_second_and_in_transients(name, bias_a, start_s):
+    supply, faults = [(2, 50), (2.3, 28)], [fault("bias", start_s, bias_a)]
+    run = BenchRun(name, 3.2, [(0, 10), (1.5, 20)], supply, faults, controller={"detector": "guarded"})
+    assert run.summary["detection_delay_s"] < 0.05
+    assert run.worst_error_a(2.7) < 0.3
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize("detector", ["guarded", "learned"])
+@pytest.mark.parametrize(("current_a", "supply_v"), [(5, 55), (30, 25)])
+def test_an_interruption_is_short_and_its_return_gentle(name, detector, current_a, supply_v):
+    summary = BenchRun(name, 1.2, [(0, current_a)], [(0, supply_v)], controller={"detector": detector}).summary
+    assert summary["interruptions"] == 1
+    assert 0.005 < summary["longest_interruption_s"] <= 0.02
+    assert summary["testing_overshoot_a"] <= 0.5
+
+
+def test_a_settled_stack_is_seldom_tested():
+    summary = BenchRun("stack", 900, supply=WANDER).summary
+    assert summary["interruptions"] == 1  # at the start
+    assert 0 < summary["testing_hydrogen_share"] < 0.001
+
+
+def test_without_a_calibration_a_stuck_supply_reading_does_not_cycle_the_stack():
+    faults, tuning = [fault("stuck", 2, sensor="supply")], {"detector": "guarded"}
+    assert BenchRun("stack", 30, supply=WANDER, faults=faults, controller=tuning).summary["interruptions"] <= 3
+
+
+def test_without_self_tests_there_are_none_and_a_jump_is_still_corrected():
+    run = BenchRun("stack", 5, [(0, 12), (3, 22)], faults=[fault("bias", 2, -2)], controller={"self_test": False})
+    assert (run.summary["testing_s"], run.between(0.5, 5).min() > 11.5) == (0, True)
+    assert run.worst_error_a(4) < 0.3
+
+
+def test_a_calibration_on_a_fixed_supply_serves_the_whole_range(monkeypatch):
+    monkeypatch.setattr("h2loop.commissioning.calibrate.supply_sweep", lambda *_: Profile.of([(0.0, 40.0)]))
+    made = accepted(commission_emulated(Loop(**tables_of("stack")), HERE, 1, 30))
+    assert np.ptp(made.measured_supply_range_v) < 1
+    for supply_v in (26, 54):
+        run = BenchRun("stack", 7, supply=[(1, 40), (3, supply_v)], faults=[fault("bias", 5, -1)], calibration=made)
+        assert (run.summary["false_alarms"], run.summary["detection_delay_s"] <= 0.005) == (0, True)
+        assert run.worst_error_a(5.2) < 0.3
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_restart_after_any_pause_raises_no_alarm(name):
+    steps = [(0, 20), (1.5, 0), (1.8, 20), (3.5, 0), (15, 20)]
+    run = BenchRun(name, 17, steps)
+    assert (run.trip, run.trace["diagnosis"].any()) == ("none", False)
+    assert calibration_of(name).smallest_fault_a <= 1

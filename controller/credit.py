@@ -133,7 +133,7 @@ def ask_for_tests(mem: "Memory") -> None:
     if (
         is_overdrawn(mem)
         or magnitude(mem.credit.usual_q29) >> 14 > (mem.credit.budget_q15 * 3) >> 2
-        or mem.evidence.abrupt
+        or (mem.evidence.abrupt == 1 and mem.sight.by != BY_INDUCTOR)
     ):
         mem.fault.wanted = ZERO_TEST
 

@@ -22,6 +22,7 @@ NOISY_STRIKES = 4 * STRIKE
 class Flicker(Record):
     strikes = word(0, NOISY_STRIKES + 4 * STRIKE)  # for large changes of the residual that turned it round
     change_q15 = word(-1 << 17, 1 << 17)  # the last that was examined
+    spent = word(0, 1)  # it may ask for no more tests until the next start
     usual_q23 = word(0, 1 << 20)  # of jump.flicker_q23, over seconds
     level_q15 = word(-1 << 15, 1 << 15)  # the drift when the reading last flickered as usual,
     command_q16 = word(0, COMMAND_MAX_Q16)  # and the command
@@ -67,8 +68,10 @@ def is_quiet(mem: "Memory") -> bool:
 def suspect_sticking(mem: "Memory") -> None:
     """A wide code of the ADC is quiet too, so the verdict is left to a zero test where there can be one."""
     if mem.detection.self_test:
-        if mem.fault.wanted == 0 and (mem.credit.settling == 0 or mem.sight.by != ROUGHLY):
+        if mem.fault.wanted | mem.flicker.spent == 0:
             mem.fault.wanted = ZERO_TEST
+            # A rough model cannot tell the loop's hunting in a wide code from a walk. The trips still can.
+            mem.flicker.spent = 1 if mem.sight.by == ROUGHLY else 0
     elif mem.flicker.usual_q23 > mem.detection.min_fault_q15 << 2 and mem.sight.by != ROUGHLY:
         lose_sensor(mem, SILENT, mem.flicker.level_q15)
         raise_alarm(mem)

@@ -79,6 +79,7 @@ def resume(mem: "Memory", current_q15: int, supply_q15: int, duty_q16: int) -> N
     mem.third.last_mean_q16 = mem.third.stack_q15 << 1
     mem.jump.age = 0
     mem.evidence.abrupt = 0
+    mem.flicker.spent = 0
     mem.credit.vouched = 0
     mem.credit.dip_q15 = 0
     mem.credit.backed_off_q15 = 0

@@ -47,7 +47,7 @@ FAULTS = st.one_of(
 def test_a_detector_does_no_harm(name, detector, broken, start_ms, current_a, volts, kelvin):
     kind, amount, sensor = broken
     given = {"steps": [(0, current_a)], "supply": [(1, volts[0]), (6, volts[1])], "plant": {"start_k": kelvin}}
-    given["faults"] = [fault(kind, start_ms / 1000, amount, sensor=sensor)]
+    given["faults"] = [fault(kind, start_ms / 1000, amount) | ({"sensor": sensor} if sensor == "supply" else {})]
     run, twin = (BenchRun(name, 7, controller={"detector": one}, **given) for one in (detector, "none"))
     assert run.summary["max_current_a"] <= max(twin.summary["max_current_a"], current_a) + 0.5
     if run.summary["faults"][0]["part"] != "current_sensor":
@@ -177,6 +177,13 @@ def test_a_settled_stack_is_seldom_tested():
 def test_without_a_calibration_a_stuck_supply_reading_does_not_cycle_the_stack():
     faults, tuning = [fault("stuck", 2, sensor="supply")], {"detector": "guarded"}
     assert BenchRun("stack", 30, supply=WANDER, faults=faults, controller=tuning).summary["interruptions"] <= 3
+
+
+@pytest.mark.parametrize("detector", ["guarded", "learned"])
+def test_a_setpoint_on_a_wide_code_does_not_cycle_the_stack(detector):
+    wide_a = (1535.5 * 3.3 / 4096 - 0.8) * 20
+    run = BenchRun("quick cells", 200, [(0, wide_a)], WANDER, controller={"detector": detector})
+    assert (run.trip, run.trace["diagnosis"].any(), run.summary["interruptions"] <= 2) == ("none", False, True)
 
 
 def test_without_self_tests_there_are_none_and_a_jump_is_still_corrected():

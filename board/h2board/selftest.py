@@ -150,7 +150,11 @@ def choose_command(mem: "BoardMemory", reading_q15: int, current_q15: int, suppl
     else:
         command_q16 = control(mem, reading_q15, current_q15, rise_q15)
         if mem.trial.stage:
-            command_q16 += run_quiet_test(mem, reading_q15)
+            extra_q16 = run_quiet_test(mem, reading_q15)
+            if extra_q16 > 0:  # the probe must not trip the stage
+                most_q16 = command_of(mem, smaller((mem.limits.max_drive_q16 * 15) >> 4, COMMAND_MAX_Q16), supply_q15)
+                extra_q16 = smaller(extra_q16, larger(most_q16 - command_q16, 0))
+            command_q16 += extra_q16
     return command_q16
 
 

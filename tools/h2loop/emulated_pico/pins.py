@@ -16,7 +16,7 @@ from h2loop.files.sections import Loop
 from h2loop.files.template import usual_wiring
 from h2loop.image.loop import Scales, image_of
 from h2loop.records import Columns
-from h2loop.simulation.loop import Sink
+from h2loop.simulation.loop import Sink, with_reach
 from h2loop.simulation.setup import Experiment
 from h2loop.transport.session import Session
 from plant_emulator.plant import Plant
@@ -67,6 +67,7 @@ class PinRun:
 
     def run(self, sink: Sink) -> None:
         board, experiment, sent_a = self._board, self._experiment, None
+        sink = with_reach(experiment, sink)
         board.start()
         stream = Stream(board, self._every)
         self._wiring.is_live = True

@@ -28,6 +28,7 @@ START_V_PER_CELL = 2.4  # any PEM cell conducts well below this
 HIGHEST_OPEN_V = 1.6
 KNEE_V = 0.1  # for each cell, from its open voltage to a current that can be seen
 BLIND_SHARE = 0.12  # of max_setpoint_a
+START_SHARE = 0.85  # of max_output_v
 SHORT_V_PER_CELL = 0.6
 
 
@@ -159,7 +160,10 @@ def _set_load_limits(mem: BoardMemory, loop: Loop, settings: Settings) -> None:
     pulse_ohm = plant.lp_h / (settings.sample_period_s * (1 << mem.detection.beat_shift))
     if limits.max_start_v is None:  # a pulse that a dead sensor does not see stays within BLIND_SHARE of the setpoint
         blind_v = pulse_ohm * BLIND_SHARE * limits.max_setpoint_a
-        start_v = min(most_v, plant.cells * _open_cell_v(plant) + plant.diode_v + max(blind_v, KNEE_V * plant.cells))
+        start_v = plant.cells * _open_cell_v(plant) + plant.diode_v + max(blind_v, KNEE_V * plant.cells)
+        # Behind a large inductor, a few cells need more before a pulse can be seen.
+        most_v = max(most_v, min(start_v, START_SHARE * limits.highest_output_v(plant.cells)))
+        start_v = min(start_v, most_v)
     mem.limits.max_start_drive_q16 = round(min(start_v * per_v, NO_LIMIT))
     mem.limits.most_start_drive_q16 = round(min(most_v * per_v, NO_LIMIT))
     mem.limits.start_drive_gain_q8 = round(min(pulse_ohm * per_ohm * 256, 1 << 15))

@@ -90,6 +90,7 @@ def test_any_rating_rides_through_a_fault_of_15_percent_or_is_told_what_would(h2
         "--converter buck --cells 5 --current 95 --supply 45 77 --inductance 130e-6",  # two samples to a beat
         "--converter buck --cells 3 --current 89 --supply 11 46 --inductance 270e-6",  # eight
         "--converter buck --cells 1 --current 100 --supply 10 100 --inductance 1e-3",  # the slowest
+        "--converter buck --cells 1 --current 23 --supply 38 86 --inductance 550e-6",  # a start needs 3 V
         "--cells 14 --current 26 --supply 49 55 --inductance 280e-6",  # rings after a zero test
     ],
 )
@@ -202,6 +203,17 @@ def test_commissioning_without_a_file_covers_what_the_board_allows(h2loop, flags
     assert covering.max_current_a == pytest.approx(bench.range.max_current_a, 0.01)
     assert covering.min_supply_v <= bench.range.min_supply_v < bench.range.max_supply_v <= covering.max_supply_v
     assert (covering == RangeSection()) == (not flags)
+
+
+@pytest.mark.parametrize("flags", ["", EXAMPLE, "--converter buck --current 100 --supply 12 22"])
+def test_a_file_for_a_panel_passes_check_and_one_with_a_wild_tracker_does_not(h2loop, flags):
+    assert h2loop("init", "--source", "panel", *flags.split())[0] == 0
+    status, text = h2loop("check", "bench.toml")
+    assert (status, "stable for an input capacitor" in text) == (0, True), text
+    written = re.sub(r"(tracker_gain|m.._capacitor_f) = .*", "", Path("bench.toml").read_text())
+    Path("bench.toml").write_text(written + "min_capacitor_f = 1e-4\ntracker_gain = 10\n")
+    status, text = h2loop("check", "bench.toml")
+    assert (status, "Tracker       UNSTABLE" in text) == (1, True), text
 
 
 def test_the_start_page_runs(h2loop):

@@ -5,7 +5,7 @@ from typing import Any
 from h2loop.design import scaling
 from h2loop.design.feasible import require_feasible
 from h2loop.design.rating import Rating
-from h2loop.design.tuning import NOWHERE, tune
+from h2loop.design.tuning import NOWHERE, tune, tune_tracker
 from h2loop.files.bench import Bench
 from h2loop.files.template import Tables, board_entries, source_table, written
 from h2loop.image.boards import bench_memory
@@ -46,5 +46,8 @@ def derived_file(rating: Rating, source: str = "supply") -> str:
         "fit this before the current pin, to suit the period",
     )
     tables |= source_table(source, rounded(rating.current_a / 15))
+    if source == "panel":
+        tables["source"] |= scaling.capacitor(rating)
+        tables["source"] |= tune_tracker(_bench_of(tables))
     bench_memory(_bench_of(tables), None, NOWHERE)
     return written(ABOUT.format(flags=rating.flags), tables)

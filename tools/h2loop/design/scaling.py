@@ -82,6 +82,13 @@ def plant(rating: Rating) -> Entries:
     }
 
 
+def capacitor(rating: Rating) -> Entries:
+    """One that takes as long to collapse as 1 mF does on the paper's bench, and no smaller than that."""
+    siemens, papers = (one.current_a * one.output_v / one.min_supply_v**2 for one in (rating, Rating()))
+    farads = min(rounded(1e-3 * max(siemens / papers, 1)), 0.04)
+    return {"min_capacitor_f": (farads, "")}
+
+
 def covered(rating: Rating) -> Entries:
     return {
         "min_current_a": (rounded_down(rating.current_a / 6, 3), "a sixth of the current"),

@@ -5,12 +5,15 @@ from pathlib import Path
 from h2loop.design.feasible import usable_paces
 from h2loop.design.pace import Pace
 from h2loop.design.rating import Rating
+from h2loop.errors import InputError
 from h2loop.files.sections import Loop
 from h2loop.files.template import Entries
+from h2loop.image.source import capacitors_f
 from h2loop.rounding import rounded, rounded_up
 from h2loop.stability.advice import MOST_SENSITIVITY, PROPOSED_MARGIN
 from h2loop.stability.analysis import corners_of, margins
 from h2loop.stability.jump import largest_rise
+from h2loop.stability.source import Tracking
 
 ALPHA_SHARE = 0.35  # of V / L; without a calibration the firmware takes it to be about that
 RAMP_BEATS = 150
@@ -55,4 +58,15 @@ def tune(loop: Loop, rating: Rating) -> tuple[Pace, Entries]:
         "window": (tuning.window, f"long enough for a gain margin of {PROPOSED_MARGIN:g} with that alpha"),
         "kp": (tuning.kp, "0.1 / jump_s"),
         "slew_a_per_s": (rounded(rating.current_a / ramp_s), f"the full current in {ramp_s:.2g} s"),
+    }
+
+
+def tune_tracker(loop: Loop) -> Entries:
+    if not (found := Tracking(loop, NOWHERE).proposal()):
+        raise InputError("--source panel: no input capacitor makes the tracker stable; a higher --supply would")
+    most_f = capacitors_f(loop)[1]
+    return {
+        "min_capacitor_f": (found[0], "fit an input capacitor of this, which the tracker needs to be stable,"),
+        "max_capacitor_f": (rounded(max(found[0], most_f), 3), "  up to this"),
+        "tracker_gain": (found[1], "the largest that is stable with it, up to 1"),
     }

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from h2loop.files.sections import Loop
-from h2loop.simulation.setup import stack_of
+from h2loop.simulation.setup import converter_of, stack_of
 from h2loop.stability.analysis import Corner, delays_of, law_of
 from plant_emulator.profile import Floats
+from plant_emulator.reach import settled_drive_v
 
 SIZES = 201  # of the jumps that are tried
 SAMPLES = 96
@@ -28,9 +29,7 @@ class Jump:
 
 def holding_drive_v(loop: Loop, path: Path, current_a: float) -> float:
     """What keeps this current flowing."""
-    stack = stack_of(loop.plant, path)
-    kinetics_v = stack.kinetics.overpotential_v(current_a) if stack.kinetics else 0
-    return stack.source_v(current_a, 0) + kinetics_v + (stack.impedance.dc_ohm + loop.plant.lp_ohm) * current_a
+    return settled_drive_v(converter_of(loop.plant), stack_of(loop.plant, path), current_a)
 
 
 def _answers(loop: Loop, corners: list[Corner], drive_v: float, from_v: float, to_v: Floats) -> tuple[Floats, Floats]:

@@ -88,6 +88,15 @@ class Tracking:
                 return float(capacitor_f)
         return None
 
+    def proposal(self) -> tuple[float, float] | None:
+        """The smallest min_capacitor_f from the present one up, and the largest tracker_gain, that are stable."""
+        least_f, most_f = capacitors_f(self._loop)
+        for times, gain in product(LARGER, GAINS):
+            larger_f = float(f"{least_f * times:.3g}")
+            if self.unstable_f(larger_f, max(larger_f, most_f), gain) is None:
+                return larger_f, gain * self._loop.source.tracker_gain
+        return None
+
 
 def review_source(loop: Loop, path: Path) -> tuple[bool, list[tuple[str, str]]]:
     """Whether the tracker is stable, and rows that say so."""
@@ -98,9 +107,10 @@ def review_source(loop: Loop, path: Path) -> tuple[bool, list[tuple[str, str]]]:
     if (unstable_f := tracking.unstable_f(least_f, most_f)) is None:
         return True, [("Tracker", f"stable for an input capacitor of {least_f * 1e3:g} to {most_f * 1e3:g} mF, {span}")]
     rows = [("Tracker", f"UNSTABLE with an input capacitor of {unstable_f * 1e3:.3g} mF, {span}")]
-    for times, gain in product(LARGER, GAINS):
-        larger_f = float(f"{least_f * times:.3g}")
-        if tracking.unstable_f(larger_f, max(larger_f, most_f), gain) is None:
-            keys = f"min_capacitor_f = {larger_f:g}, tracker_gain = {gain * loop.source.tracker_gain:g}"
-            return False, [*rows, ("Try", f"{'a larger capacitor, and ' * (times > 1)}under [source]: {keys}")]
+    if found := tracking.proposal():
+        keys = f"min_capacitor_f = {found[0]:g}, tracker_gain = {found[1]:g}"
+        return False, [
+            *rows,
+            ("Try", f"{'a larger capacitor, and ' * (found[0] > 1.1 * least_f)}under [source]: {keys}"),
+        ]
     return False, [*rows, ("Try", "a larger alpha, or a shorter sample_period_s")]

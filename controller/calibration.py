@@ -152,6 +152,8 @@ def set_calibration(mem: "Memory", settings: Settings, calibration: "dict[str, A
             raise SettingsError(f"sample_period_s: the calibration was made at {period_s:g} s; commission again")
         require("calibration delay_samples", calibration["delay_samples"], 0, 1)
         mem.model.delay_samples = calibration["delay_samples"]
+        require("calibration filter_shift", calibration.get("filter_shift", 0), 0, 3)
+        mem.model.filter_shift = calibration.get("filter_shift", 0)
         _set_range(mem, settings, calibration)
         _set_lags(mem, period_s, calibration["lag_time_constants_s"])
         _set_weights(mem, settings, calibration)

@@ -39,6 +39,7 @@ class Observer(Record):
     last_supply_q15 = word(0, SUPPLY_MAX_Q15)
     supply_slope_q15 = word(-SUPPLY_MAX_Q15, SUPPLY_MAX_Q15)  # over the last sample
     last_drive_q16 = word(-COMMAND_MAX_Q16, COMMAND_MAX_Q16)
+    filtered_q16 = word(-COMMAND_MAX_Q16, COMMAND_MAX_Q16)  # that, as it shows through the current sensor's filter
     jolt_q15 = word(0, JOLT_MAX_Q15)  # how wrong the prediction may be, after something moved fast
     opens_q16 = words(2, 0, WHOLE_PERIOD_Q16)  # for each of law.duties_q16, the share that is left to the diodes
 
@@ -80,9 +81,14 @@ def applied_open(mem: "Memory") -> int:
 
 
 @viper
+def filtered(mem: "Memory", value: int, last: int) -> int:
+    return last + ((value - last) >> mem.model.filter_shift)
+
+
+@viper
 def stack_idle(mem: "Memory") -> int:
     """What the measured voltage of the stack takes off the pull, in Q23."""
-    mean_q16 = mem.third.stack_q15 + mem.third.last_stack_q15
+    mean_q16 = filtered(mem, mem.third.stack_q15 + mem.third.last_stack_q15, mem.third.last_mean_q16)
     pull_q23 = inductor_push(mem, mean_q16, mem.third.last_mean_q16)
     mem.third.last_mean_q16 = mean_q16
     return smaller(pull_q23, PULL_MAX_Q23)
@@ -99,6 +105,7 @@ def meet_diodes(mem: "Memory", blocked_q23: int, open_q16: int) -> None:
     """The model would have the current flow back."""
     if open_q16 == WHOLE_PERIOD_Q16:
         mem.observer.last_drive_q16 = holding_drive(mem)  # with no current, the leg floats at the stack's voltage
+        mem.observer.filtered_q16 = mem.observer.last_drive_q16
     elif not mem.correction.lost:
         add_lacking(mem, blocked_q23)  # a start is near conduction, whatever the model makes of it
 
@@ -113,8 +120,10 @@ def predict_current(mem: "Memory", supply_q15: int) -> int:
     if open_q16:
         drive_q16 -= ((open_q16 >> 8) * mem.diodes.drop_q16) >> 8
         least_q23 = 0  # a diode conducts one way only
-    last_drive_q16 = mem.observer.last_drive_q16
     mem.observer.last_drive_q16 = drive_q16
+    last_drive_q16 = mem.observer.filtered_q16
+    drive_q16 = filtered(mem, drive_q16, last_drive_q16)
+    mem.observer.filtered_q16 = drive_q16
     virtual_q15 = mem.observer.current_q23 >> 8
     push_q23 = 0
     idle_q23 = 0

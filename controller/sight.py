@@ -63,7 +63,7 @@ def choose_sight(mem: "Memory") -> None:
     mem.sight.delay_samples, mem.sight.doubt_shift = mem.model.delay_samples, CALIBRATED_DOUBT_SHIFT
     kept_q8 = max(256 - (mem.sight.leak_q14 << mem.detection.beat_shift >> 6), 0)
     mem.evidence.flat_q8 = clamp(kept_q8 * kept_q8 >> 9, 16, 80)
-    mem.evidence.filtered = int(mem.model.last_drive_weight > mem.model.drive_weight >> 2)
+    mem.evidence.filtered = int(mem.model.last_drive_weight > mem.model.drive_weight >> 2 or mem.model.filter_shift > 0)
     if mem.inductor.leak_q14:
         mem.relation.weight_q8 = mem.inductor.weight_q8
         mem.relation.last_weight_q8 = mem.inductor.last_weight_q8

@@ -73,6 +73,7 @@ def resume(mem: "Memory", current_q15: int, supply_q15: int, duty_q16: int) -> N
     mem.fault.wanted = 0
     mem.observer.current_q23 = current_q15 << 8
     mem.observer.last_drive_q16 = drive_q16
+    mem.observer.filtered_q16 = drive_q16
     mem.observer.last_supply_q15 = supply_q15
     mem.observer.supply_slope_q15 = 0
     mem.third.last_stack_q15 = mem.third.stack_q15

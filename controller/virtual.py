@@ -31,6 +31,7 @@ class Model(Record):
     """calibration.py bounds the weights together, by the largest pull that they can give."""
 
     delay_samples = word(0, 1)
+    filter_shift = word(0, 3)  # at a fast rate, the sensor's filter takes 2^this samples
     drive_weight = word()
     last_drive_weight = word()
     supply_weight = word()

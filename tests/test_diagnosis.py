@@ -208,3 +208,15 @@ def test_a_restart_after_any_pause_raises_no_alarm(name):
     run = BenchRun(name, 17, steps)
     assert (run.trip, run.trace["diagnosis"].any()) == ("none", False)
     assert calibration_of(name).smallest_fault_a <= 1
+
+
+@pytest.mark.parametrize("sensors", [2, 3])
+def test_a_sensor_filter_of_several_samples_is_part_of_the_model(sensors):
+    fast = {"sample_period_s": 1e-4, "window": 64, "alpha": 60000, "kp": 100}
+    made = accepted(commission_emulated(Loop(**tables_of("stack", sensors, controller=fast)), HERE, 1, 10))
+    assert 2**made.filter_shift == pytest.approx(1 / (2 * np.pi * 500 * 1e-4), rel=0.5)
+    run = BenchRun(
+        "stack", 2, [(0, 25)], faults=[fault("gain", 1.5, 0)], sensors=sensors, controller=fast, calibration=made
+    )
+    assert (run.summary["false_alarms"], run.summary["max_current_a"] < 25.5) == (0, True)
+    assert run.worst_error_a(1.6) < 0.3

@@ -85,6 +85,7 @@ def _entries(run: Columns, signals: Signals, covering: RangeSection, scales: Sca
     currents_a = (covering.min_current_a, covering.max_current_a)
     least_charge_c = scales.step_a * scales.period_s * (1 << 26) / (log(2) * LAYER_RATE_MAX)
     entries = fit_model(signals, knots_for(*currents_a, scales.step_a * 32768), least_charge_c)
+    signals = replace(signals, filter_shift=entries["filter_shift"])
     seen_v = np.percentile(run["supply_v"][signals.used], [0.5, 99.5]).round(2).tolist()
     # Beyond what was seen, the board learns how the supply matters, and a self-test confirms it.
     low_v, high_v = min(seen_v[0], covering.min_supply_v), max(seen_v[1], covering.max_supply_v)

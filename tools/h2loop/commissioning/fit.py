@@ -4,7 +4,7 @@ With the time constants fixed, the recursion is linear in its weights. So the we
 linear least squares, inside a search for the time constants.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -96,6 +96,7 @@ class Signals:
     period_s: float
     beat_samples: int
     dead_duty: float  # as far as it is known: a supply that never moved cannot show it
+    filter_shift: int = 0
 
     @property
     def mean_supply_v(self) -> Floats:
@@ -106,7 +107,13 @@ class Signals:
         return float(self.supply_v[self.used].mean())
 
     def drive_v(self, delay: int) -> Floats:
-        return (_earlier(self.duty, 1 + delay) - self.dead_duty) * self.mean_supply_v
+        return self.filtered((_earlier(self.duty, 1 + delay) - self.dead_duty) * self.mean_supply_v)
+
+    def filtered(self, volts: Floats) -> Floats:
+        """As it shows through the current sensor's filter, where that takes several samples."""
+        share = 0.5**self.filter_shift
+        smooth: Floats = lfilter([share], [1, share - 1], volts)
+        return smooth
 
     def rows(self, columns: Floats, wander: float = 0.0) -> Floats:
         """Smoothed, and with a share of what is slow taken out. The probe's beats come again as they are."""
@@ -193,6 +200,7 @@ def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: i
     entries, constant_a = run.with_supply(weights)
     entries |= {
         "delay_samples": delay,
+        "filter_shift": run.filter_shift,
         "lag_time_constants_s": sorted(taus_s),
         "lag_weights": weights[-LAG_COUNT:][order].tolist(),
         "curve": np.column_stack([knots_a, weights[3:-OPPOSING] + constant_a]).tolist(),
@@ -206,6 +214,11 @@ def fit_model(run: Signals, knots_a: Floats, least_charge_c: float) -> dict[str,
     # With no delay the last drive can mimic one, and fit as well; but it would misplace a jump of the supply.
     now, last = fits[0].entries["drive_weights_a_per_v"]
     best = min(fits[1:] if now < last / 3 else fits, key=lambda fit: float(fit.errors @ fit.errors))
+    now, last = best.entries["drive_weights_a_per_v"]
+    # Weights of opposite signs mimic a longer lag, but answer a step the wrong way.
+    if now < 0 < now + last and run.beat_samples > 1 and not run.filter_shift:
+        shift = int(np.clip(round(np.log2(last / (now + last) + 0.5)), 1, 3))
+        return fit_model(replace(run, filter_shift=shift), knots_a, least_charge_c)
     if wander := wander_share(run, best.errors):
         best = fit_recursion(run, knots_a, least_charge_c, best.entries["delay_samples"], wander)
     return best.entries
@@ -213,7 +226,7 @@ def fit_model(run: Signals, knots_a: Floats, least_charge_c: float) -> dict[str,
 
 def fit_inductor(run: Signals, stack_v: Floats, delay: int) -> dict[str, Any]:
     """The relation of controller/inductor.py."""
-    across_v, last_a = run.drive_v(delay) - (stack_v + _earlier(stack_v)) / 2, _earlier(run.current_a)
+    across_v, last_a = run.drive_v(delay) - run.filtered((stack_v + _earlier(stack_v)) / 2), _earlier(run.current_a)
     given = [across_v, _earlier(across_v), run.mean_supply_v - run.usual_supply_v, -last_a, last_a * 0 + 1]
     columns, rises_a = run.rows(np.column_stack(given)), run.rows(run.current_a - last_a)[:, 0]
     prior = np.eye(5)[2] * 25 * run.usual_supply_v * STIFFNESS * len(rises_a) ** 0.5

@@ -54,6 +54,7 @@ class Calibration(Section):
     adc: Literal["ideal", "rp2040"] = "ideal"  # what the readings were corrected for
     measured_supply_range_v: Pair | None = None
     wander_a: float = Field(default=0, ge=0)
+    filter_shift: int = Field(default=0, ge=0, le=3)
     double_layer: DoubleLayer | None = None
     probe: Probe | None = None
     inductor: Inductor | None = None

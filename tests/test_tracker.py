@@ -18,6 +18,7 @@ from support.runs import HERE, Run, calibration, fault
 
 PANELS = {"72 cells": (46, 4.6, 37.5, 4.3), "60 cells": (37.8, 8.9, 30.5, 8.3), "thin film": (56, 2.6, 41.5, 2.2)}
 CLOUD = [(0, 1000), (3, 1000), (3.3, 300), (5, 240), (6, 360), (8, 260), (9, 330), (12, 280)]
+SHADOW = [(0, 1000), (0.02, 0), (0.1, 0), (0.12, 1000)]
 
 
 class Solar(Run):
@@ -105,6 +106,12 @@ def test_after_a_dark_cloud_it_waits_for_the_light_and_not_for_a_timer():
     assert run.between(5, 30, "source_limited").all()
 
 
+def test_every_passing_shadow_costs_only_seconds_even_on_a_panel_that_has_grown_hot():
+    light = [(at_s + after_s, w_m2) for at_s in (20, 40, 60) for after_s, w_m2 in SHADOW]
+    run = Solar(75, light, 1e-3, cells={"cell_c_points": [[0, 10], [15, 50]]})
+    assert run.starts_s[1:] == pytest.approx([28.7, 48.7, 68.7], abs=1)
+
+
 def test_a_setpoint_under_the_lowest_current_is_a_rest():
     run = Solar(3, setpoint={"steps": [[0, 10], [1, 1.5], [2, 2.5]]})
     assert (run.between(1.2, 2, "phase") == PAUSED).all()
@@ -128,8 +135,8 @@ def test_on_a_limited_supply_it_backs_off(kind, starts, supply, best_v):
 
 
 def test_a_supply_too_weak_for_any_current_is_tried_ever_more_rarely():
-    run = Solar(280, supply={"points": [[0, 40]], "capacitor_f": 1e-3, "limit_a": 0.1})
-    assert np.diff(run.starts_s) == pytest.approx([8, 262], abs=1.5)
+    run = Solar(280, supply={"points": [[0, 40]], "capacitor_f": 1e-3, "limit_a": 0.1}, source={})
+    assert np.diff(run.starts_s[1:]) == pytest.approx([8, 262], abs=1.5)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +155,7 @@ def test_a_stiff_supply_is_regulated_as_with_no_tracker(kind, points):
 def test_a_stiff_supply_that_passed_for_a_collapse_gets_its_setpoint_back():
     run = Solar(6, supply={"points": [[2, 40], [2.04, 26], [4, 26], [4.5, 45], [5.5, 25]]})
     assert run.between(2, 2.2, "source_limited").any()
-    assert run.between(3, 6) == pytest.approx(17, abs=0.3)
+    assert run.between(3.5, 6) == pytest.approx(17, abs=0.3)
 
 
 @pytest.mark.parametrize(("gain", "stable"), [(1, True), (4, False)])

@@ -3,7 +3,7 @@
 Time is counted in slots of about an eighth of a second.
 """
 
-from controller.native import larger, smaller, viper
+from controller.native import larger, magnitude, smaller, viper
 from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
 
@@ -18,7 +18,8 @@ PANEL = 2
 MOST_FAILURES = 3
 LONGEST_SLOTS = 1 << 14
 DAWN_SLOTS = 3  # a panel that takes this long to rise to resume_supply_v is not worth a start yet
-FORGIVEN_SLOTS = 256  # a run this long takes one failure off
+SETTLED_SLOTS = 32  # a shorter run was only a try
+FORGIVEN_SLOTS = 4096  # a run this long takes one failure off
 
 
 class Source(Record):
@@ -31,10 +32,12 @@ class Retry(Record):
     failures = word(0, MOST_FAILURES)  # collapses that tracking could not prevent
     held = word(0, 1)  # the next start must wait
     slots = word(0, 2 * LONGEST_SLOTS)  # of that wait, or of the run since
+    recent_q15 = word(0, CURRENT_MAX_Q15)  # the highest reference of the last second
     creeping = word(0, DAWN_SLOTS)
     bottom_q15 = word(0, SUPPLY_MAX_Q15)  # just under where the collapse ended
     # The open voltage:
     started_q15 = word(0, SUPPLY_MAX_Q15)  # before the last start,
+    bright_q15 = word(0, 1 << 16)  # the least that it is if only a shadow has passed,
     failed_q15 = word(0, SUPPLY_MAX_Q15)  # where it settled after the collapse (0 until then),
     last_q15 = word(0, SUPPLY_MAX_Q15)  # and when it was last looked at
 
@@ -49,18 +52,39 @@ def hold_start(mem: "BoardMemory", failures: int, failed_q15: int) -> None:
 
 
 @viper
-def weigh_light(mem: "BoardMemory", open_q15: int) -> None:
+def note_failure(mem: "BoardMemory", bright_q15: int, least_q15: int) -> None:
+    """Only a panel that failed all at once may have been in a passing shadow."""
+    failures = mem.retry.failures + 1
+    mem.retry.bright_q15 = 0
+    if mem.source.kind == PANEL:
+        sudden = mem.retry.slots >= SETTLED_SLOTS and mem.retry.recent_q15 > least_q15 << 1
+        failures = 1 if sudden else larger(failures, 2)
+        mem.retry.bright_q15 = bright_q15
+    hold_start(mem, failures, 0)
+
+
+@viper
+def is_worth_a_start(mem: "BoardMemory", open_q15: int) -> bool:
     """A panel's open voltage gains 3 % for each doubling of the light, so more light shows without a start.
 
-    It also falls with heat, and a supply's never changes. So time alone brings a start too: 8 s, 4 min, 35 min.
+    It also falls with heat, and a supply's never changes. So after 8 s or 4 min less will do, and after 35 min any.
     """
     failures = mem.retry.failures
-    brighter = open_q15 - mem.retry.failed_q15 > open_q15 >> (5 if failures == 1 else 4)
+    gained_q15 = open_q15 - mem.retry.failed_q15
+    if mem.retry.slots >= 2 << (failures * 5) and (
+        failures == 1 or gained_q15 > open_q15 >> 6 or magnitude(gained_q15) < open_q15 >> 10
+    ):
+        return True
+    return gained_q15 > open_q15 >> (5 if failures == 1 else 4) or mem.retry.slots >= LONGEST_SLOTS
+
+
+@viper
+def weigh_light(mem: "BoardMemory", open_q15: int) -> None:
     if mem.retry.failed_q15 == 0:
         mem.retry.failed_q15 = larger(open_q15, 1)
-        if open_q15 + (open_q15 >> 5) < mem.retry.started_q15:  # it is still dark, so a quick try would be wasted
-            mem.retry.failures = larger(failures, 2)
-    elif brighter or mem.retry.slots >= smaller(2 << (failures * 5), LONGEST_SLOTS):
+        if open_q15 < mem.retry.bright_q15:  # it is still dark, so a quick try would be wasted
+            mem.retry.failures = larger(mem.retry.failures, 2)
+    elif is_worth_a_start(mem, open_q15):
         mem.retry.held = 0
         mem.retry.slots = 0
 
@@ -97,7 +121,8 @@ def falls_by_itself(mem: "BoardMemory", supply_q15: int) -> bool:
 @viper
 def forgive(mem: "BoardMemory") -> None:
     """Once a slot, while the stage runs."""
+    mem.retry.recent_q15 = larger(mem.retry.recent_q15 - (mem.retry.recent_q15 >> 3), mem.law.reference_q15)
     mem.retry.slots += 1
     if mem.retry.slots >= FORGIVEN_SLOTS:
-        mem.retry.slots = 0
+        mem.retry.slots = SETTLED_SLOTS
         mem.retry.failures = larger(mem.retry.failures - 1, 0)

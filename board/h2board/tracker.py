@@ -11,7 +11,7 @@ from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15, SLOW_TURNS, SUPPLY_MAX_Q15
 from h2board.climb import POWER, RISE, VOLTAGE, close_slot, trusted_slope
 from h2board.limiter import floor_of, hold_supply, least_current, schedule_gain
-from h2board.source import PANEL, STIFF, await_light, falls_by_itself, forgive, hold_start
+from h2board.source import PANEL, STIFF, await_light, falls_by_itself, forgive, note_failure
 from h2board.stage import PAUSED, REGULATING
 from h2board.trial import FALLING
 
@@ -25,7 +25,8 @@ PROVEN_SLOTS = 8
 DITHER_Q9 = 3
 # A first guess at the best voltage: from the open one, and from that under a load which the source could bear.
 OF_OPEN_Q8 = 208
-OF_LOADED_Q8 = 218
+OF_LOADED_Q8 = 218  # also of the open one in dim light
+OF_PRESENT_Q8 = 252  # from one that would not rise
 
 
 class Tracker(Record):
@@ -34,7 +35,7 @@ class Tracker(Record):
     aim_q23 = word(0, 1 << 23)  # 0 while it sleeps
     last_q15 = word(0, SUPPLY_MAX_Q15)
     sag_q23 = word(-1 << 30, 1 << 30)  # the fall of the supply in 16 ms; a single step counts for little
-    peak_q15 = word(0, SUPPLY_MAX_Q15)  # of the last minute
+    peak_q15 = word(0, SUPPLY_MAX_Q15)  # of the supply; it fades by 1.5 % a second
     fresh = word(0, 1 << 11)  # samples left of the first slot after a start
     starved = word(0, 1)  # at the end of the last slot
     streak = word(-PROVEN_SLOTS, PROVEN_SLOTS)  # slots in a row that were limited, or if negative that were not
@@ -50,13 +51,17 @@ def forget_source(mem: "BoardMemory") -> None:
     mem.limiter.wary = 0
     mem.retry.failures = 0
     mem.retry.held = 0
+    mem.retry.slots = 0
 
 
 @viper
 def note_supply_collapse(mem: "BoardMemory") -> None:
     """It is the source's failure if the least current brought it about: in a start, or in spite of the tracker."""
     if mem.tracker.aim_q23 or (mem.stage.phase != REGULATING and mem.tracker.alert):
-        hold_start(mem, mem.retry.failures + 1, 0)
+        # The open voltage was above any under load, and well above an aim that had been climbed to.
+        bright_q15 = (mem.tracker.aim_q23 * 9) >> 11 if mem.tracker.streak == PROVEN_SLOTS else mem.tracker.peak_q15
+        note_failure(mem, bright_q15, least_current(mem))
+        mem.tracker.proven = 1
     if mem.source.kind != STIFF:
         mem.tracker.alert = ALERT_SLOTS
 
@@ -124,8 +129,8 @@ def give_up_aim(mem: "BoardMemory") -> None:
     supply_q23 = mem.limiter.supply_q23
     starved = 1 if mem.limiter.limit_q15 == least_current(mem) and supply_q23 < mem.limiter.wanted_q23 else 0
     if starved & mem.tracker.starved and mem.climb.values[RISE] < supply_q23 >> 15:
-        mem.tracker.aim_q23 = larger((supply_q23 >> 8) * OF_OPEN_Q8, mem.starting.resume_supply_q15 << 8)
-        mem.tracker.proven = 0
+        share_q8 = OF_PRESENT_Q8 if mem.tracker.proven else OF_OPEN_Q8
+        mem.tracker.aim_q23 = larger((supply_q23 >> 8) * share_q8, mem.starting.resume_supply_q15 << 8)
         mem.tracker.streak = 0
     mem.tracker.starved = starved
 
@@ -197,7 +202,7 @@ def get_ready(mem: "BoardMemory", supply_q15: int, level_q15: int) -> int:
             forget_source(mem)
         if mem.retry.held == 0:
             mem.retry.started_q15 = level_q15
-    return OF_OPEN_Q8 if mem.tracker.aim_q23 | mem.retry.held else 0
+    return OF_LOADED_Q8 if mem.tracker.aim_q23 | mem.retry.held else 0
 
 
 @viper

@@ -8,6 +8,7 @@ from h2loop.design.rating import Rating
 from h2loop.design.tuning import NOWHERE, tune, tune_tracker
 from h2loop.files.bench import Bench
 from h2loop.files.template import Tables, board_entries, source_table, written
+from h2loop.files.validate import validate
 from h2loop.image.boards import bench_memory
 from h2loop.rounding import rounded
 
@@ -21,7 +22,7 @@ def _bench_of(tables: Tables) -> Bench:
         table: {key: value for key, (value, _) in entries.items() if not key.startswith("#")}
         for table, entries in tables.items()
     }
-    return Bench.model_validate(content)
+    return validate(Bench, content, NOWHERE)
 
 
 def derived_file(rating: Rating, source: str = "supply") -> str:

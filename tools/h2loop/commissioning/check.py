@@ -1,6 +1,6 @@
 """Holds a fit against its run, in the board's own integer code, and says why one is of no use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Check:
     noise_a: float
     jumped_s: float | None
     worst_s: float
+    third_jumped_s: float | None = None
 
     @property
     def threshold_a(self) -> float:
@@ -60,6 +61,11 @@ class Check:
                 f"{WORST_PEAK * scale_a:.2g} A is allowed. The sensors look sound and the stack steady, so its "
                 "dynamics are beyond the model: look in the plot for ringing, or for a supply reading that lags"
             )
+        if self.third_jumped_s is not None:
+            return (
+                f"with the stack's voltage sensor, a false alarm came at {self.third_jumped_s:.1f} s: look for a fault, "
+                "noise or a slow filter in that sensor"
+            )
         return None
 
 
@@ -81,7 +87,7 @@ def _memory(entries: dict[str, Any], scales: Scales, threshold_a: float) -> Boar
         configure(mem, settings, entries | {"threshold_a": 0}, has_third_sensor=True)
     except SettingsError as error:
         raise CheckFailed(f"the fit is of no use ({error}); are the sensors healthy, and the loop stable?") from None
-    mem.inductor.leak_q14 = 0  # that was only to see that it fits: the model of the stack is what needs checking
+    mem.coverage.supply_high_q15 = 0  # so that no drift is added to the residual
     set_start_timing(mem, period_s)
     mem.starting.current_q15 = round(scales.start_current_a / scales.step_a)
     mem.units.current_range_10ua, mem.units.supply_range_uv = round(range_a * 1e5), round(range_v * 1e6)
@@ -97,10 +103,15 @@ def _reference_a(run: Columns, scales: Scales) -> Floats:
     return np.where(starting & (next_gap >= next_end) & (run["reference_a"] == 0), aim_a, run["reference_a"])
 
 
+def _first_jump_s(replayed: Columns, times_s: Floats, counted: NDArray[np.bool_]) -> float | None:
+    jumps = np.flatnonzero((replayed["fault_detected"] == 1) & counted)
+    return float(times_s[jumps[0]]) if len(jumps) else None
+
+
 def check_fit(entries: dict[str, Any], run: Columns, counted: NDArray[np.bool_], scales: Scales) -> Check:
     log = {name: run[name] for name in ("duty", "supply_v", "measured_a")} | {"reference_a": _reference_a(run, scales)}
     mem = _memory(entries, scales, scales.min_fault_a)
-    mem.coverage.supply_high_q15 = 0  # so that no drift is added to the residual
+    mem.inductor.leak_q14 = 0  # the model of the stack comes first, since it stands in for a third sensor too
     following = Replay(mem).add(log)
     alone_a = Replay(mem, alone=True).add(log)["residual_a"]
 
@@ -110,15 +121,19 @@ def check_fit(entries: dict[str, Any], run: Columns, counted: NDArray[np.bool_],
     quick_a = alone_a * 0
     quick_a[counted] = alone_a[counted] - np.repeat(slow_a, every)[: np.count_nonzero(counted)]
     sizes_a = abs(uniform_filter1d(quick_a, 4 * beat))
-    jumps = np.flatnonzero((following["fault_detected"] == 1) & counted)
     steps_a = np.diff(alone_a[counted])
-    return Check(
+    check = Check(
         alone_a,
         quick_a,
         float(np.percentile(sizes_a[counted], PEAK_PERCENTILE)),
         float(np.ptp(slow_a)),
         float(np.percentile(abs(following["residual_a"][counted]), PEAK_PERCENTILE)),
         float(np.median(abs(steps_a))) * 1.4826 / 2**0.5,
-        float(run["time_s"][jumps[0]]) if len(jumps) else None,
+        _first_jump_s(following, run["time_s"], counted),
         float(run["time_s"][np.argmax(sizes_a)]),
     )
+    if entries["inductor"] is None:
+        return check
+    in_force_a = min(max(check.threshold_a, scales.min_fault_a), scales.step_a * 8192)
+    by_inductor = Replay(_memory(entries, scales, in_force_a)).add(log | {"stack_v": run["stack_v"]})
+    return replace(check, third_jumped_s=_first_jump_s(by_inductor, run["time_s"], counted))

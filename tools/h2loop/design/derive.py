@@ -44,7 +44,7 @@ def derived_file(rating: Rating, source: str = "supply") -> str:
     tables["controller"] = gains | scaling.diagnosis(rating, pace)
     tables["plant"]["sensor_filter_hz"] = (
         pace.filter_hz,
-        "fit this before the current pin, to suit the period",
+        "0.5 / jump_s; fit this before the current pin",
     )
     tables |= source_table(source, rounded(rating.current_a / 15))
     if source == "panel":

@@ -26,8 +26,8 @@ class Pace:
 
     @property
     def filter_hz(self) -> float:
-        """A jump must get through it within a beat, and the virtual sensor can follow a lag of one sample."""
-        return rounded(max(0.5 / self.beat_s, 0.16 / self.period_s))
+        """A jump must get through it within a beat."""
+        return rounded(0.5 / self.beat_s)
 
 
 def _shortest_beat_s(rating: Rating, period_s: float) -> float:

@@ -18,7 +18,7 @@ from h2loop.stability.source import review_source
 THIN_MARGIN = 1.3
 PROPOSED_MARGIN = 1.8
 MOST_SENSITIVITY = 3.0
-SLOWEST_FILTER = 0.1  # of the sampling rate
+SLOWEST_FILTER = 0.16  # over a beat, which is then its time constant
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,9 @@ def _doubts(loop: Loop, path: Path) -> list[tuple[str, str]]:
     needed_v = holding_drive_v(loop, path, covering.max_current_a) / tuning.duty_max
     if needed_v > covering.min_supply_v:
         rows.append(("Low supply", f"{covering.max_current_a:g} A takes {needed_v:.3g} V, more than min_supply_v"))
-    if 0 < loop.plant.sensor_filter_hz < (least_hz := SLOWEST_FILTER / tuning.sample_period_s) * 0.999:
-        rows.append(("Slow filter", f"at this period the learned detector needs {least_hz:.0f} Hz or more"))
+    beat_s = min(max(tuning.jump_s, tuning.sample_period_s), 8 * tuning.sample_period_s)
+    if 0 < loop.plant.sensor_filter_hz < (least_hz := SLOWEST_FILTER / beat_s) * 0.999:
+        rows.append(("Slow filter", f"with this jump_s and period, the detectors need {least_hz:.0f} Hz or more"))
     if isinstance(loop, Bench) and loop.plant.converter == "buck":
         drive_v, pwm_hz = needed_v * tuning.duty_max, loop.board.pwm_hz
         ripple_a = drive_v * (1 - drive_v / covering.max_supply_v) / (loop.plant.lp_h * pwm_hz)

@@ -63,8 +63,8 @@ class Check:
             )
         if self.third_jumped_s is not None:
             return (
-                f"with the stack's voltage sensor, a false alarm came at {self.third_jumped_s:.1f} s: look for a fault, "
-                "noise or a slow filter in that sensor"
+                f"with the stack's voltage sensor, a false alarm came at {self.third_jumped_s:.1f} s: "
+                "look for a fault, noise or a slow filter in that sensor"
             )
         return None
 

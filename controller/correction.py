@@ -118,6 +118,7 @@ def lose_sensor(mem: "Memory", why: int, level_q15: int) -> None:
     mem.correction.lost = why
     mem.correction.lost_at_q10 = mem.drift.recent_positions_q26[0] >> 16
     mem.correction.unsure = 0
+    mem.jump.age = smaller(mem.jump.age, 0)
     mem.fault.calm = 0
     mem.fault.wanted = 0
     mem.law.back_off_q15 = 0

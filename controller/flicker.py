@@ -54,6 +54,7 @@ def weigh_noise(mem: "Memory", change_q15: int, least_q15: int) -> None:
         turned
         and smaller(magnitude(change_q15), magnitude(mem.flicker.change_q15)) > least_q15
         and mem.credit.dip_q15 == 0
+        and (mem.credit.vouched or mem.credit.settling == 0)  # a converter that was just switched on rings
     ):
         strike(mem, 1)
     mem.flicker.change_q15 = change_q15

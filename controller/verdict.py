@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 FLICKER_MAX_Q15 = 128  # more is a move, not noise
 
+QUIET_Q19 = (
+    16 * 16
+)  # two steps of a 12-bit ADC: a reading that never flickered more cannot be told from one that sticks
+
 
 class Verdict(Record):
     before_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the level before the fault: it has ended once back there
@@ -38,7 +42,7 @@ class Verdict(Record):
 @viper
 def is_frozen(mem: "Memory", sensor: int) -> bool:
     """A voltage reading has lost most of its flicker, as one does that keeps only the ADC's own."""
-    return mem.verdict.flicker_q19[sensor] * 3 < mem.verdict.usual_flicker_q19[sensor]
+    return larger(mem.verdict.flicker_q19[sensor] * 3, QUIET_Q19) < mem.verdict.usual_flicker_q19[sensor]
 
 
 @viper

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from benchmarks import quality
 from controller import Controller, Settings, SettingsError
 from support.runs import calibration
 
@@ -81,3 +82,8 @@ def test_a_setting_that_cannot_be_honoured_is_refused_by_name(given, named):
 def test_a_calibration_that_does_not_fit_is_refused(change, named):
     with pytest.raises(SettingsError, match=named):
         Controller(Settings(), calibration("paper").model_dump() | change)
+
+
+def test_neither_a_start_that_rings_nor_a_supply_with_no_noise_misleads_the_detector():
+    law = quality.h2loop_law(120000, 500, 8, 200, calibration("paper").model_dump())
+    assert quality.errors_a(law, quality.PAPER.loop(), quality.END_AT)[-300:].mean() == pytest.approx(0, abs=0.1)

@@ -54,8 +54,9 @@ def choose_sight(mem: "Memory") -> None:
         mem.slow.second_shift += 1
     mem.slow.quick_shift = max(mem.slow.second_shift - 5, 0)
     if mem.detection.detector != LEARNED:
-        # A stable alpha is about half the converter's own; 1 / (alpha T_e) is in command steps.
-        see_roughly(mem, (1024 << mem.tuning.gain_shift) // max(mem.tuning.output_gain, 1), 0, 0)
+        # A stable alpha is about half the converter's own, and more with a short window. 1 / (alpha T_e) is in steps.
+        guess = (64 * min(mem.window.samples, 16)) << mem.tuning.gain_shift
+        see_roughly(mem, guess // max(mem.tuning.output_gain, 1), 0, 0)
         mem.sight.delay_samples, mem.sight.doubt_shift = 1, 0
         mem.evidence.flat_q8 = ROUGH_FLAT_Q8
         return

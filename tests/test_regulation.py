@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from h2board.stage import PAUSED
+from support.harsh import PLANTS, BenchRun
 from support.runs import Run
 
 
@@ -75,3 +76,10 @@ def test_a_setpoint_of_zero_turns_the_gates_off_until_there_is_another():
 def test_the_voltage_limits_follow_the_cell_count():
     run = Run(3, steps=[(0, 25)], model="stack", plant={"cells": 9})
     assert (run.trip, run.between(2.5, 3).mean()) == ("none", pytest.approx(25, abs=0.1))
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(("from_a", "to_a", "supply_v"), [(10, 15, 40), (25, 30, 25), (10, 5, 55)])
+def test_with_the_file_that_init_writes_a_step_of_5_a_settles_within_50_ms(name, from_a, to_a, supply_v):
+    run = BenchRun(name, 1.8, [(0, from_a), (1.5, to_a)], [(0, supply_v)], controller={"detector": "guarded"})
+    assert abs(np.convolve(run.between(1.55, 1.8), np.ones(4) / 4, "valid") - to_a).max() < 0.1

@@ -41,7 +41,9 @@ def main() -> int:
             print(table("Reading a file ten times as large", measured), end="\n\n", flush=True)
         if args.only in (None, "quality"):
             saved["quality"] = scores = quality.measure()
-            print(quality.table(scores))
+            print(quality.table(scores), end="\n\n", flush=True)
+            saved["quality_realistic"] = scores = quality.measure(quality.REALISTIC)
+            print(quality.table(scores, quality.REALISTIC))
         if args.json:
             saved = {figure.key: figure.value for figure in figures} | saved
             write_file(args.json, (json.dumps(saved, indent=2) + "\n").encode())

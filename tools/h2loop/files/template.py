@@ -14,6 +14,7 @@ WIRINGS: dict[str, dict[str, Any]] = {
     "esp32": {"current_pin": 34, "supply_pin": 35, "enable_pin": 27, "p_high_pin": 25, "s_high_pin": 26},
 }
 WIRINGS["pico2"] = WIRINGS["pico"]
+QUICK_GAINS = {"window": 8, "alpha": 120000, "kp": 500}  # quicker than the defaults, and with more margin
 ESP32_SENSORS = {"current_a_per_v": 25, "current_zero_v": 0.5, "supply_v_per_v": 26}  # its ADC ends at 2.45 V
 
 Entries = dict[str, tuple[Any, str]]  # a key's value, and its comment. A key that begins with "# " is only offered.
@@ -139,7 +140,8 @@ def written(about: str, tables: Tables) -> str:
 def bench_file(board_type: str, source: str = "supply") -> str:
     """The paper's."""
     sensors = ESP32_SENSORS if board_type == "esp32" else {}
-    bench = Bench.model_validate({"board": usual_wiring(board_type), "sensors": sensors, "plant": {"model": "stack"}})
+    given = {"sensors": sensors, "plant": {"model": "stack"}, "controller": QUICK_GAINS}
+    bench = Bench.model_validate({"board": usual_wiring(board_type)} | given)
     tables = {table: _entries(getattr(bench, table), comments) for table, comments in COMMENTS.items()}
     tables["sensors"] |= offered_sensors(board_type, 4 if board_type == "esp32" else 3)
     return written(ABOUT_THE_PAPER, {"board": board_entries(board_type, "stacked")} | tables | source_table(source, 2))

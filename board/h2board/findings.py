@@ -278,7 +278,8 @@ def weigh_gains(mem: "BoardMemory", ratio_q12: int) -> bool:
         return True
     # A bad contact weakens the answer a little too, but gives far more drift than a gain as wrong would.
     drift_q15 = mem.drift.unproven_q15 + mem.findings.carried_q15
-    if error_q12 < 0 and (mem.fault.part == STACK or drift_q15 < supply_drift(mem, ratio_q12) << 1):
+    by_supply_q15 = supply_drift(mem, ratio_q12)
+    if error_q12 < 0 and (mem.fault.part == STACK or drift_q15 < by_supply_q15 << 1):
         tolerance_q12 += tolerance_q12 if mem.credit.vouched else 0
     if magnitude(error_q12) > tolerance_q12:
         return name_wrong_gain(mem, ratio_q12)

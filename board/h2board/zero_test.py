@@ -65,7 +65,7 @@ def begin_return(mem: "BoardMemory") -> None:
 
 @viper
 def return_goal(mem: "BoardMemory") -> int:
-    """A rough model knows nothing of how the stack relaxes or the converter rings, so the last part is left to the law."""
+    """A rough model knows nothing of how the stack relaxes, so the last part is left to the law."""
     short_q15 = smaller(mem.law.reference_q15 >> 4, mem.detection.min_fault_q15 << 1)
     return mem.law.reference_q15 - (short_q15 if mem.sight.by == ROUGHLY else 0)
 

@@ -38,6 +38,13 @@ EVENTFUL: dict[str, Any] = {
     },
 }
 STEADY: dict[str, Any] = {"duration_s": 2.6, "setpoint": {"steps": [[0, 20]]}}
+# Clouds that flicker, the way back to the setpoint, and a shadow; and a plain supply at its limit.
+CLOUDS = [[0, 300], [1.6, 300], [1.8, 200], [2.0, 400], [2.2, 200], [2.4, 400], [2.9, 1000], [3.6, 1000], [3.62, 20]]
+PANEL = {"open_v": 46, "short_circuit_a": 4.6, "mpp_v": 37.5, "mpp_a": 4.3, "capacitor_f": 1e-3}
+SOURCES: list[dict[str, Any]] = [
+    {"duration_s": 4, "source": {"kind": "panel"}, "panel": PANEL, "irradiance": {"points": CLOUDS}},
+    {"duration_s": 2.4, "supply": {"points": [[0, 30], [1.6, 30], [1.8, 19]], "capacitor_f": 1e-3, "limit_a": 1.5}},
+]
 FAULTS: list[list[dict[str, Any]]] = [
     [{"kind": "bias", "start_s": 1.0, "end_s": 1.4, "amount": 2}],
     [{"kind": "gain", "start_s": 1.0, "amount": 0.8}],
@@ -137,6 +144,7 @@ def recorded() -> tuple[list[Case], list[Case]]:
         tables, calibration = _bench(sensors)
         runs = [EVENTFUL | {"fault": FAULTS[0], "controller": controller | {"duty_max": 0.24}}]
         runs += [STEADY | {"fault": faults, "controller": controller} for faults in FAULTS[:fault_count]]
+        runs += [STEADY | source | {"controller": controller} for source in SOURCES if fault_count == len(FAULTS)]
         for run in runs:
             scenario = Scenario.model_validate(tables | run)
             mem = build_memory(scenario, calibration, HERE)

@@ -1,8 +1,8 @@
 """Control quality beside simple-pid and pyadrc.
 
 All get the same help and the same tuning. Each one's command is divided by the measured supply, and each may have its
-setpoint ramped. The search is for the quickest step that stays within the band once it is there, among the settings that stay
-calm with 1.6 times the gain and 20 % less inductance.
+setpoint ramped. The search is for the quickest step that stays within the band once it is there, among the
+settings that stay calm with 1.6 times the gain and 20 % less inductance.
 """
 
 import tomllib

@@ -37,8 +37,12 @@ def _state(now: Status) -> str:
     if now.cause != "none":
         return f"{now.state}, {describe(CODES[now.cause]) if now.cause in CODES else now.cause}"
     text = now.state if now.state == "idle" else f"{now.state}, {now.phase}"
-    if now.phase == "paused":
-        text += " until the supply is above resume_supply_v" if now.setpoint_a else " until there is a setpoint"
+    if now.phase == "paused" and now.source_limited:
+        text += " until there is more power, or it is time for another try"
+    elif now.phase == "paused" and now.setpoint_a:
+        text += " until the supply is above resume_supply_v, with a setpoint of at least any source.min_current_a"
+    elif now.phase == "paused":
+        text += " until there is a setpoint"
     return text + ", limited by the source" * now.source_limited
 
 

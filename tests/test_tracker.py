@@ -5,7 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
+from h2board.memory import BoardMemory
+from h2board.sequence import arm
 from h2board.stage import PAUSED, REGULATING
 from h2loop.files.scenario import Scenario
 from h2loop.files.sections import Loop
@@ -14,7 +18,9 @@ from h2loop.report.summary import Tally
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
 from h2loop.stability.source import review_source
+from support.checked import Strict, checked
 from support.runs import HERE, Run, calibration, fault
+from test_overflow import assert_within_bounds
 
 PANELS = {"72 cells": (46, 4.6, 37.5, 4.3), "60 cells": (37.8, 8.9, 30.5, 8.3), "thin film": (56, 2.6, 41.5, 2.2)}
 CLOUD = [(0, 1000), (3, 1000), (3.3, 300), (5, 240), (6, 360), (8, 260), (9, 330), (12, 280)]
@@ -179,3 +185,27 @@ def test_the_solar_scenario_reports_what_the_panel_gave(h2loop):
     assert summary["reachable_ratio"] == pytest.approx(trace["current_a"].sum() / trace["reachable_a"].sum(), abs=1e-3)
     assert summary["source_limited_s"] == pytest.approx(trace["source_limited"].sum() / 1000)
     assert summary["hydrogen_made_mol"] < summary["hydrogen_reachable_mol"] < summary["hydrogen_asked_mol"]
+
+
+EXTREMES = st.sampled_from([0, 1, 12000, 32767]) | st.integers(0, 32767)
+
+
+@settings(max_examples=25, phases=[Phase.generate])
+@given(
+    st.sampled_from([3, 7, 11]),
+    st.sampled_from([1, 32767]),
+    st.lists(st.tuples(st.sampled_from([PAUSED, REGULATING, REGULATING]), *[EXTREMES] * 4, st.booleans()), max_size=12),
+)
+def test_no_intermediate_leaves_32_bits_and_no_word_its_bounds(second_shift, gain_q12, history):
+    start = build_memory(Loop(source={"kind": "panel"}), None, HERE)
+    arm(start)
+    start.slow.second_shift, start.slow.quick_shift = second_shift, max(second_shift - 5, 0)
+    start.source.gain_q12, start.tracker.aim_q23, start.tracker.streak = gain_q12, 1 << 22, 8
+    at, mem, follow = start.slots, Strict(enumerate(start)), checked("h2board.tracker", "follow_source")
+    for mem[at.stage.phase], mem[at.stage.target_q15], duty_q15, current_q15, supply_q15, reverse in history:
+        mem[at.law.duties_q16[0]], mem[at.law.reference_q15] = 2 * duty_q15 + 1, current_q15
+        mem[at.fault.current_q15] = -current_q15 if reverse else current_q15
+        for _ in range(1 << second_shift if second_shift < 11 else 64):
+            mem[at.log.ticks] += 1
+            follow(mem, current_q15, supply_q15)
+        assert_within_bounds(BoardMemory, mem)

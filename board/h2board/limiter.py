@@ -23,7 +23,7 @@ class Limiter(Record):
     glide_q23 = word(-1 << 21, 1 << 21)  # its change in a sample
     gain_q8 = word(0, GAIN_MAX_Q8)  # steps of the current for each step of the supply
     held_q23 = word(0, 1 << 23)  # the integral part of the limit
-    limit_q15 = word(0, CURRENT_MAX_Q15 + 2)
+    limit_q15 = word(0, CURRENT_MAX_Q15)
     wary = word(0, WARY_SLOTS << 11)  # samples, from the last shortfall on
 
 
@@ -66,7 +66,7 @@ def highest_limit(mem: "BoardMemory") -> int:
     highest_q15 = mem.limiter.limit_q15
     if is_between_tests(mem):
         if mem.limiter.wary:
-            highest_q15 += ((mem.stage.target_q15 - highest_q15) >> (mem.slow.quick_shift + 2)) + 2
+            highest_q15 -= (highest_q15 - mem.stage.target_q15) >> (mem.slow.quick_shift + 2)
         else:
             highest_q15 = CURRENT_MAX_Q15
     return highest_q15

@@ -29,7 +29,8 @@ class Reach:
         self._drives_v = np.array([settled_drive_v(setup.converter, setup.stack, one_a) for one_a in CURRENTS_A])
 
     def current_a(self, times_s: Floats) -> Floats:
-        setup, some_s = self._setup, np.append(times_s[:-1:STRIDE], times_s[-1])
+        setup, stride_s = self._setup, STRIDE * self._setup.period_s
+        some_s = np.arange(times_s[0] // stride_s, times_s[-1] // stride_s + 2) * stride_s  # however a run is cut up
         power_w = self._source.most_w(setup.supply.linear(some_s), some_s)
         shift_v, shift_ohm = setup.shifts(some_s)
         current_a = step_a = np.full(len(some_s), MOST_A / 2)

@@ -64,6 +64,11 @@ def test_it_tracks_a_panel_of_the_users_own(bench, farads):
     assert {*trace["diagnosis"]} == {"none"}
 
 
+def test_check_finds_its_tracker_stable(bench, h2loop):
+    status, text = h2loop("check", "bench.toml")
+    assert (status, "stable for an input capacitor of 1 to 20 mF" in text) == (0, True), text
+
+
 def test_on_a_stiff_supply_it_commissions_like_any_other(bench, h2loop):
     h2loop("init", "plain.toml")
     tracked, plain = (json.loads(api.commission(name).read_text()) for name in ("bench.toml", "plain.toml"))

@@ -1,6 +1,7 @@
 """The firmware on sources that run short. The reachable current is held against pvlib in test_panel.py."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from h2board.sequence import arm
 from h2board.stage import PAUSED, REGULATING
 from h2loop.files.scenario import Scenario
 from h2loop.files.sections import Loop
+from h2loop.files.template import bench_file
 from h2loop.image.loop import Scales, build_memory
 from h2loop.report.summary import Tally
 from h2loop.simulation.loop import simulate
@@ -24,6 +26,7 @@ from test_overflow import assert_within_bounds
 
 PANELS = {"72 cells": (46, 4.6, 37.5, 4.3), "60 cells": (37.8, 8.9, 30.5, 8.3), "thin film": (56, 2.6, 41.5, 2.2)}
 CLOUD = [(0, 1000), (3, 1000), (3.3, 300), (5, 240), (6, 360), (8, 260), (9, 330), (12, 280)]
+INIT_GAINS = {key: tomllib.loads(bench_file("pico"))["controller"][key] for key in ("window", "alpha", "kp")}
 SHADOW = [(0, 1000), (0.02, 0), (0.1, 0), (0.12, 1000)]
 
 
@@ -67,8 +70,11 @@ def test_a_cloud_is_tracked_smoothly_and_the_setpoint_is_regained(panel, amps, f
 
 
 @pytest.mark.parametrize("learned", [False, True])
-def test_the_smallest_capacitor_outlasts_a_sudden_shadow(learned):
-    assert Solar(3, [(0, 1000), (2, 1000), (2, 300)], 1e-3, learned=learned).is_calm
+@pytest.mark.parametrize("gains", [{}, INIT_GAINS], ids=["default", "init"])
+@pytest.mark.parametrize(("panel", "amps", "fall_s"), [("72 cells", 17, 0), ("60 cells", 30, 0.3)])
+def test_the_smallest_capacitor_outlasts_a_quick_cloud(panel, amps, fall_s, gains, learned):
+    light = [(0, 1000), (2, 1000), (2 + fall_s, 300)]
+    assert Solar(3, light, 1e-3, panel, amps, learned=learned, controller=gains).is_calm
 
 
 @pytest.mark.parametrize("farads", [1e-3, 20e-3])

@@ -71,6 +71,7 @@ def power_slope(mem: "BoardMemory") -> int:
     voltage = magnitude(voltage)
     supply_q11 = mem.climb.values[VOLTAGE] >> 7
     if voltage <= supply_q11 * supply_q11 >> 4:
+        mem.climb.doubt = 0
         return -SLOPE_ONE_Q8
     slope_q8 = within((power // larger(mem.climb.values[POWER], 1)), 1 << 19) * supply_q11
     return within(slope_q8 // ((voltage >> 15) + 1), 2 * SLOPE_ONE_Q8)

@@ -18,7 +18,7 @@ WARY_SLOTS = 4
 
 
 class Limiter(Record):
-    supply_q23 = word(0, 1 << 23)  # over 8 ms, which also takes the kick out of the law's answer
+    supply_q23 = word(0, 1 << 23)  # filtered, which takes the kick out of the law's answer
     wanted_q23 = word(0, 1 << 23)
     glide_q23 = word(-1 << 21, 1 << 21)  # its change in a sample
     gain_q8 = word(0, GAIN_MAX_Q8)  # steps of the current for each step of the supply
@@ -47,10 +47,11 @@ def schedule_gain(mem: "BoardMemory", supply_q15: int) -> None:
 
 
 @viper
-def supply_error(mem: "BoardMemory") -> int:
+def supply_error(mem: "BoardMemory", supply_q15: int) -> int:
     """Soon after a shortfall only a little surplus counts, or a small capacitor would be emptied again."""
     wanted_q23 = clamp(mem.limiter.wanted_q23 + mem.limiter.glide_q23, 0, 1 << 23)
     mem.limiter.wanted_q23 = wanted_q23
+    mem.limiter.supply_q23 += ((supply_q15 << 8) - mem.limiter.supply_q23) >> mem.source.filter_shift
     error_q15 = (mem.limiter.supply_q23 - wanted_q23) >> 8
     if error_q15 < 0:
         mem.limiter.wary = WARY_SLOTS << mem.slow.second_shift
@@ -77,7 +78,7 @@ def hold_supply(mem: "BoardMemory", supply_q15: int) -> None:
     """The reference falls with the limit at once: its slew is too slow for a small capacitor."""
     least_q15 = least_current(mem)
     reference_q15 = mem.law.reference_q15
-    push_q23 = supply_error(mem) * mem.limiter.gain_q8
+    push_q23 = supply_error(mem, supply_q15) * mem.limiter.gain_q8
     held_q23 = mem.limiter.held_q23
     if push_q23 < 0 or held_q23 >> 8 <= reference_q15:  # it must not run ahead of the slew, or of a test
         held_q23 += push_q23 >> mem.slow.second_shift
@@ -87,7 +88,7 @@ def hold_supply(mem: "BoardMemory", supply_q15: int) -> None:
     mem.limiter.held_q23 = held_q23
     # The law overshoots a cut, and a current that fell to nothing would pass for a dead sensor.
     spare_q15 = larger(reference_q15 - least_q15, 0)
-    least_q15 += spare_q15 + ((0 - spare_q15) >> (mem.slow.quick_shift + 1))
+    least_q15 += spare_q15 + ((0 - spare_q15) >> larger(mem.source.filter_shift, mem.slow.quick_shift))
     limit_q15 = larger(smaller((held_q23 + push_q23) >> 8, highest_limit(mem)), least_q15)
     mem.limiter.limit_q15 = limit_q15
     mem.law.reference_q27 = smaller(mem.law.reference_q27, limit_q15 << 12)

@@ -26,6 +26,7 @@ class Source(Record):
     kind = word(STIFF, PANEL)
     lowest_q15 = word(0, CURRENT_MAX_Q15)  # the stage rests rather than run below this
     gain_q12 = word(0, 32767)  # steps of input current that are given up for each step of the supply
+    filter_shift = word(0, 9)  # the limiter takes the supply over 2^this samples
 
 
 class Retry(Record):

@@ -33,6 +33,7 @@ class Tracker(Record):
     alert = word(0, ALERT_SLOTS)  # while this is 0, nothing here runs
     limited = word(0, 1)  # the source is why the current is under its setpoint
     aim_q23 = word(0, 1 << 23)  # 0 while it sleeps
+    level_q23 = word(0, 1 << 23)  # the supply over 8 ms
     last_q15 = word(0, SUPPLY_MAX_Q15)
     sag_q23 = word(-1 << 30, 1 << 30)  # the fall of the supply in 16 ms; a single step counts for little
     peak_q15 = word(0, SUPPLY_MAX_Q15)  # of the supply; it fades by 1.5 % a second
@@ -71,6 +72,7 @@ def wake_tracker(mem: "BoardMemory", share_q8: int) -> None:
     aim_q23 = larger(mem.tracker.peak_q15 * share_q8, mem.starting.resume_supply_q15 << 8)
     mem.tracker.aim_q23 = aim_q23
     mem.tracker.streak = 0
+    mem.limiter.supply_q23 = mem.tracker.level_q23
     mem.limiter.wanted_q23 = aim_q23
     mem.limiter.glide_q23 = 0
     mem.limiter.gain_q8 = 0
@@ -85,7 +87,7 @@ def gives_way(mem: "BoardMemory") -> bool:
     """As the current comes up, the supply falls by 1.2 % more than it was drifting before."""
     peak_q15 = mem.tracker.peak_q15
     drift_q15 = larger(mem.retry.started_q15 - peak_q15, 0)
-    return peak_q15 - (mem.limiter.supply_q23 >> 8) > ((peak_q15 * 3) >> 8) + drift_q15
+    return peak_q15 - (mem.tracker.level_q23 >> 8) > ((peak_q15 * 3) >> 8) + drift_q15
 
 
 @viper
@@ -126,7 +128,7 @@ def climb(mem: "BoardMemory") -> None:
 @viper
 def give_up_aim(mem: "BoardMemory") -> None:
     """If a whole slot at the least current has not lifted the supply, it may be a stiff one that was turned down."""
-    supply_q23 = mem.limiter.supply_q23
+    supply_q23 = mem.tracker.level_q23
     starved = 1 if mem.limiter.limit_q15 == least_current(mem) and supply_q23 < mem.limiter.wanted_q23 else 0
     if starved & mem.tracker.starved and mem.climb.values[RISE] < supply_q23 >> 15:
         share_q8 = OF_PRESENT_Q8 if mem.tracker.proven else OF_OPEN_Q8
@@ -156,7 +158,7 @@ def run_tracker_task(mem: "BoardMemory", turn: int, supply_q15: int) -> None:
     elif turn & (SLOW_TURNS - 1) == 6:
         steer(mem)
     if turn <= RISE:
-        close_slot(mem, turn, mem.limiter.supply_q23 >> 5)
+        close_slot(mem, turn, mem.tracker.level_q23 >> 5)
     elif turn == 3:
         if mem.tracker.streak >= CLIMB_SLOTS:
             climb(mem)
@@ -208,11 +210,11 @@ def get_ready(mem: "BoardMemory", supply_q15: int, level_q15: int) -> int:
 @viper
 def follow_source(mem: "BoardMemory", current_q15: int, supply_q15: int) -> None:
     """While armed and alert, after the sequence has set the law's setpoint."""
-    mem.limiter.supply_q23 += ((supply_q15 << 8) - mem.limiter.supply_q23) >> (mem.slow.quick_shift + 1)
+    mem.tracker.level_q23 += ((supply_q15 << 8) - mem.tracker.level_q23) >> (mem.slow.quick_shift + 1)
     turn = mem.log.ticks & ((1 << mem.slow.second_shift) - 1)
     share_q8 = 0
     if mem.stage.phase != REGULATING:
-        share_q8 = get_ready(mem, supply_q15, mem.limiter.supply_q23 >> 8)
+        share_q8 = get_ready(mem, supply_q15, mem.tracker.level_q23 >> 8)
     elif mem.tracker.aim_q23:
         track(mem, turn, current_q15, supply_q15)
     else:
@@ -220,5 +222,5 @@ def follow_source(mem: "BoardMemory", current_q15: int, supply_q15: int) -> None
     if share_q8:
         wake_tracker(mem, share_q8)
     if turn == 6:
-        keep_watch(mem, mem.limiter.supply_q23 >> 8)
+        keep_watch(mem, mem.tracker.level_q23 >> 8)
     mem.tracker.last_q15 = supply_q15

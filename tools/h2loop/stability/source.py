@@ -38,7 +38,7 @@ class Tracking:
         self._loop = loop
         mem = build_memory(loop.with_controller(detector="none"), None, path)
         choose_sight(mem)  # which sets the time scales
-        self._filter_samples, self._integral_samples = 2 << mem.slow.quick_shift, 1 << mem.slow.second_shift
+        self._filter_samples, self._integral_samples = 1 << mem.source.filter_shift, 1 << mem.slow.second_shift
         nominal, stack, covering = converter_of(loop.plant), stack_of(loop.plant, path), loop.range
         delays = [loop.plant.delay_samples] if "delay_samples" in loop.plant.model_fields_set else [0, 1]
         self._points = []

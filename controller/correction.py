@@ -77,7 +77,9 @@ def take_jump(mem: "Memory", reading_q15: int, current_q15: int) -> None:
     mem.correction.votes = 0
     mem.correction.jump_reading_q15 = reading_q15
     mem.correction.jump_current_q15 = current_q15
-    offset_q15 = within(reading_q15 - (current_q15 << 12) // mem.correction.gain_q12, CURRENT_MAX_Q15)
+    gain_q12 = mem.correction.gain_q12
+    span_q15 = current_q15 if gain_q12 == GAIN_ONE_Q12 else (current_q15 << 12) // gain_q12  # a division is slow
+    offset_q15 = within(reading_q15 - span_q15, CURRENT_MAX_Q15)
     mem.correction.other_offset_q15 = offset_q15
     mem.correction.other_gain_q12 = gain_through(mem, mem.correction.offset_q15)
     # A jump back to what is proven leaves nothing to choose.

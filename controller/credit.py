@@ -1,7 +1,7 @@
 """The budget for drift: when to ask for a self-test, and what to do meanwhile or without one."""
 
 from controller.drift import excursion
-from controller.fault import GAIN_PROBE, SOUND, SUPPLY_SENSOR, UNDECIDED, WATCHING, ZERO_TEST
+from controller.fault import GAIN_PROBE, SOUND, STACK, SUPPLY_SENSOR, UNDECIDED, WATCHING, ZERO_TEST
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.observer import BY_INDUCTOR
 from controller.record import Record, word
@@ -68,7 +68,7 @@ def set_budget(mem: "Memory") -> None:
     """Less for a sensor that has lied, and with a third one. More after a move, where the model errs most."""
     threshold_q15 = mem.detection.min_fault_q15
     budget_q15 = threshold_q15 + (threshold_q15 >> 2)
-    if mem.fault.flagged or mem.sight.by == BY_INDUCTOR:
+    if mem.fault.flagged or (mem.sight.by == BY_INDUCTOR and mem.fault.part != STACK):
         budget_q15 = threshold_q15 - (threshold_q15 >> 2)
     moved_q10 = magnitude(excursion(mem, 0)) + magnitude(excursion(mem, 1))
     # A reading that is too high only costs current, so that side is widened further.

@@ -21,13 +21,16 @@ X_MAX_Q16 = 3 << 16
 
 class Estimator(Record):
     scaled_output_q16 = word(-1 << 28, 1 << 28)  # y_m / (alpha T_e), as it last entered the window
-    ring = words(WINDOW_MAX, -X_MAX_Q16, X_MAX_Q16)  # the samples of x
     ring_at = word(0, WINDOW_MAX - 1)
     ring_sum = word(-WINDOW_MAX * X_MAX_Q16, WINDOW_MAX * X_MAX_Q16)  # of x_i
     ring_moment = word(-2048 * X_MAX_Q16, 2048 * X_MAX_Q16)  # the sum of (N - 1 - 2 i) x_i
     # The weighted sum would need 37 bits, so it is held as mean * N^3 + remainder.
     mean_q16 = word(-X_MAX_Q16, X_MAX_Q16)
     mean_remainder = word(-1 << 17, 1 << 17)
+
+
+class Ring(Record):
+    x_q16 = words(WINDOW_MAX, -X_MAX_Q16, X_MAX_Q16)
 
 
 class Window(Record):
@@ -52,8 +55,8 @@ def estimate_f(mem: "Memory", current_q15: int) -> int:
 
     window = mem.window.samples
     at = mem.estimator.ring_at
-    oldest = mem.estimator.ring[at]
-    mem.estimator.ring[at] = newest
+    oldest = mem.ring.x_q16[at]
+    mem.ring.x_q16[at] = newest
     mem.estimator.ring_at = (at if at else window) - 1
 
     change = newest - oldest
@@ -79,7 +82,7 @@ def fill_window(mem: "Memory", current_q15: int, command_q16: int) -> None:
     mem.estimator.ring_sum = at * command_q16
     while at:
         at -= 1
-        mem.estimator.ring[at] = command_q16
+        mem.ring.x_q16[at] = command_q16
     mem.estimator.ring_moment = 0
     mem.estimator.mean_q16 = command_q16
     mem.estimator.mean_remainder = 0

@@ -4,7 +4,7 @@ from controller.beta import Beta
 from controller.correction import Correction
 from controller.credit import Credit
 from controller.drift import Coverage, Drift, DriftRates
-from controller.estimator import Estimator, Window
+from controller.estimator import Estimator, Ring, Window
 from controller.fault import Detection, Fault
 from controller.flicker import Flicker
 from controller.inductor import Inductor, Probed
@@ -20,14 +20,13 @@ from controller.virtual import Model, Virtual
 class Memory(Records):
     # State, the busiest first: ARM Thumb reaches the first 32 words in one instruction.
     law = Law()
-    estimator = Estimator()
     observer = Observer()
     fault = Fault()
     jump = Jump()
     virtual = Virtual()
+    estimator = Estimator()
     slow = Slow()
     sight = Sight()
-    correction = Correction()
 
     # Settings, which settings.py writes once.
     detection = Detection()
@@ -39,6 +38,7 @@ class Memory(Records):
     model = Model()
 
     # State that is needed less often.
+    correction = Correction()
     third = Third()
     relation = Inductor()
     evidence = Evidence()
@@ -53,3 +53,4 @@ class Memory(Records):
     coverage = Coverage()
     inductor = Inductor()
     probed = Probed()
+    ring = Ring()

@@ -5,6 +5,7 @@ from controller.correction import GAIN_ONE_Q12
 from controller.credit import settle
 from controller.estimator import estimate_f, fill_window
 from controller.fault import BLIND, GUARDED, PAPER
+from controller.jump import LAST_BEAT
 from controller.law import apply_command, drive_of, ip_law, slew_reference
 from controller.native import smaller, viper
 from controller.observer import ROUGHLY
@@ -30,8 +31,10 @@ def control(mem: "Memory", reading_q15: int, current_q15: int, reference_rise_q1
 def diagnose(mem: "Memory", reading_q15: int, supply_q15: int) -> int:
     """Returns the current for the loop."""
     if mem.detection.detector >= GUARDED:
+        concluding = mem.jump.age >> mem.detection.beat_shift == LAST_BEAT
         reading_q15 = find_current(mem, reading_q15, supply_q15)
-        run_slow_task(mem)
+        if not concluding:  # which is work enough for one sample
+            run_slow_task(mem)
     elif mem.detection.detector == PAPER:
         reading_q15 = check_against_beta(mem, reading_q15, supply_q15)
     return reading_q15

@@ -79,7 +79,7 @@ def stepped(control, history):
 def test_the_running_sums_equal_the_direct_sums_after_any_history(control, history):
     list(stepped(control, history))
     mem, n = control.memory, control.memory.window.samples
-    by_age = [mem.estimator.ring[(mem.estimator.ring_at + 1 + age) % n] for age in range(n)]
+    by_age = [mem.ring.x_q16[(mem.estimator.ring_at + 1 + age) % n] for age in range(n)]
     cubic = [3 * j**2 * n - 2 * j**3 for j in range(n + 1)]  # 3 s^2 - 2 s^3, times N^3
     assert mem.estimator.mean_q16 * n**3 + mem.estimator.mean_remainder == sum(
         x * (cubic[j + 1] - cubic[j]) for j, x in enumerate(by_age)

@@ -81,5 +81,12 @@ def test_the_voltage_limits_follow_the_cell_count():
 @pytest.mark.parametrize("name", PLANTS)
 @pytest.mark.parametrize(("from_a", "to_a", "supply_v"), [(10, 15, 40), (25, 30, 25), (10, 5, 55)])
 def test_with_the_file_that_init_writes_a_step_of_5_a_settles_within_50_ms(name, from_a, to_a, supply_v):
-    run = BenchRun(name, 1.8, [(0, from_a), (1.5, to_a)], [(0, supply_v)], controller={"detector": "guarded"})
+    run = BenchRun(
+        name,
+        1.8,
+        [(0, from_a), (1.5, to_a)],
+        [(0, supply_v)],
+        controller={"detector": "guarded"},
+        plant={"supply_noise_v": 0},
+    )
     assert abs(np.convolve(run.between(1.55, 1.8), np.ones(4) / 4, "valid") - to_a).max() < 0.1

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 WEIGH_BEATS = 96
 SETTLE_BEATS = 48
 CLOSE_BEATS = 128
+LIGHT_TURN = 4  # of the slow tasks, which leaves time for a verdict
 SURVEY_SECONDS = 2  # between probes while commissioning
 
 
@@ -97,7 +98,7 @@ def run_quiet_test(mem: "BoardMemory", reading_q15: int) -> int:
             enter(mem, IDLE)
     elif mem.stage.survey:
         enter(mem, IDLE)
-    elif mem.jump.age == 0:
+    elif mem.jump.age == 0 and mem.slow.turn == LIGHT_TURN:
         corrected = after_probe(mem, reading_q15)
         close(mem)
         if corrected:

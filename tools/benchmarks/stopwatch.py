@@ -116,10 +116,11 @@ def tick_times_us(pico: Pico, repl: Repl, settings: list[int], cases: list[Case]
         if raised and irq in TIMER_IRQS and (case := next(waiting, None)):
             live, mem = BoardMemory(memory.read()), BoardMemory(case.memory)
             mem.timing, mem.pins, mem.registers = live.timing, live.pins, live.registers
+            mem.registers.stack_start = mem.registers.supply_start + (1 << 12)  # the next channel
             mem.timing.max_late_us, mem.clock.late_us, mem.clock.lease = 10**6, 0, 9
             mem.clock.last_us = live.clock.last_us - 2 * live.timing.period_us
             memory.write(list(mem))
-            pico.chip.adc.channel_values[:2] = case.current, case.supply
+            pico.chip.adc.channel_values[:3] = case.current, case.supply, mem.readings.stack_count
 
     tap(pico.chip, "set_interrupt", load)
     pico.wait_for(lambda: len(timer.took_us) > len(cases), 60, 0.01)

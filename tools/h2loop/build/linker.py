@@ -227,20 +227,28 @@ def linked_functions(module: str, name: str) -> list[ast.FunctionDef]:
 def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) -> str:
     imports, definitions, fold = _read(modules)
     inlined = _viper_functions(definitions)
+    by_llvm = [name for name in THROUGH_LLVM if name in inlined and flavour in ("thumb1", "thumb2")]
+    # The main program has time for bytecode, so a part of the tick that it calls is not made native a second time.
+    slow = {part.name for name in by_llvm for part in _with_callees(name, inlined)}
     used: dict[str, ast.stmt] = {}
     wanted = list(exports)
     while wanted:
         name = wanted.pop()
         if name in used:
             continue
-        if name in THROUGH_LLVM and flavour in ("thumb1", "thumb2"):
+        if name in by_llvm:
             used[name] = _through_llvm(name, inlined, flavour)
             continue
         statement = copy.deepcopy(definitions[name])
-        if isinstance(statement, ast.FunctionDef) and name in inlined and flavour != "bytecode":
+        if isinstance(statement, ast.FunctionDef) and name in inlined and name not in slow and flavour != "bytecode":
             statement.body = Inliner(inlined).flatten(body_of(statement))
             merge_copies(fold.visit(statement))
-        if isinstance(statement, ast.FunctionDef) and name in inlined and flavour not in ("plain", "bytecode"):
+        if (
+            isinstance(statement, ast.FunctionDef)
+            and name in inlined
+            and name not in slow
+            and flavour not in ("plain", "bytecode")
+        ):
             used[name] = _as_viper(statement, flavour)
         else:
             used[name] = _Undress().visit(statement)

@@ -26,15 +26,22 @@ def long_division(top: int, bottom: int) -> int:
     while bit and bottom <= rest >> 4:
         bottom <<= 4
         bit <<= 4
-    while bit and bottom <= rest >> 1:
-        bottom <<= 1
-        bit <<= 1
     while bit:
+        quotient <<= 4
+        if rest >> 3 >= bottom:
+            rest -= bottom << 3
+            quotient += 8
+        if rest >> 2 >= bottom:
+            rest -= bottom << 2
+            quotient += 4
+        if rest >> 1 >= bottom:
+            rest -= bottom << 1
+            quotient += 2
         if rest >= bottom:
             rest -= bottom
-            quotient += bit
-        bottom >>= 1
-        bit >>= 1
+            quotient += 1
+        bottom >>= 4
+        bit >>= 4
     return quotient ^ sign
 """
 

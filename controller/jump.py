@@ -100,6 +100,9 @@ def is_clear(mem: "Memory", reading_q15: int, size_q15: int, late: bool) -> bool
         if mem.evidence.margin_q15 > size_q15 >> 2 or is_supply_in_doubt(mem):
             return False
         least_q15 += least_q15 >> 1
+    # A start may begin above the drive at which the stack conducts. Believing that reading gives less current.
+    if mem.observer.opens_q16[0] and mem.evidence.residuals_q15[1] > 0:
+        least_q15 = larger(least_q15, mem.law.reference_q15)
     # With nothing read before or after, the stack only conducts later than the model has it.
     most_q15 = larger(magnitude(mem.evidence.before_q15), magnitude(reading_q15 - mem.correction.offset_q15) << 2)
     flowed = most_q15 > mem.detection.min_fault_q15 << 1 or mem.observer.opens_q16[0] == 0

@@ -7,7 +7,7 @@ at the moment that a fault strikes, however far the stack has wandered from its 
 
 from controller.inductor import LEAK_MIN_Q14, WEIGHT_MAX_Q8, inductor_idle, inductor_push
 from controller.law import drive_of
-from controller.native import clamp, magnitude, smaller, viper, within
+from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.record import Record, word, words
 from controller.scales import (
     COMMAND_MAX_Q16,
@@ -139,7 +139,8 @@ def predict_current(mem: "Memory", supply_q15: int) -> int:
             mem.third.surplus_q23 = push_q23 + idle_q23 - by_stack_q23
     idle_q23 += mem.observer.lacking_q23 + mem.drift.pull_q23
     mem.observer.idle_q23 = idle_q23
-    virtual_q23 = mem.observer.current_q23 + push_q23 + idle_q23
+    # A reading under zero is no pull for the diodes to block.
+    virtual_q23 = larger(mem.observer.current_q23, least_q23) + push_q23 + idle_q23
     if virtual_q23 < least_q23:
         meet_diodes(mem, least_q23 - virtual_q23, open_q16)
     mem.observer.current_q23 = clamp(virtual_q23, least_q23, VIRTUAL_MAX_Q23)

@@ -38,6 +38,7 @@ def trim(h2loop, monkeypatch):
                 for scale, zero_v in pins.values()
             )
             return {
+                "phase": ["off"],
                 "measured_a": np.array([current_of(mem, count) for count in current]) * scales.step_a,
                 "supply_v": np.array([supply_of(mem, count) for count in supply]) * scales.step_v,
                 "stack_v": np.array([stack_of(mem, count) for count in stack]) * scales.step_v,

@@ -19,6 +19,7 @@ from h2loop.holdings import has_calibration
 from h2loop.image.boards import KINDS, bench_memory
 
 READ_S = 0.25
+MOST_READS = 40
 USUAL_CHANGE = 0.15  # of a scale; more is confirmed, since a slip of the keyboard would move every trip
 UNCHANGED = "The file is as it was"
 
@@ -34,7 +35,7 @@ def _ask_meter(question: str, unit: str) -> float | None:
     while answer := _ask(f"{question} The meter's {unit}, or Enter to skip:"):
         # 1,500 could be either of two numbers.
         number = re.fullmatch(rf"([-+]?(?:\d+\.?\d*|\.\d+|\d+,(?!\d{{3}}(?!\d))\d+))\s*(?:(m?)(?i:{unit}))?", answer)
-        if number and len(number[1]) < 12:
+        if number and len(number[1]) < 30:
             return float(number[1].replace(",", ".")) / (1000 if number[2] else 1)
         warn(f"{answer!r}: write a number such as 12.5, or 12.5 {unit}")
     return None
@@ -47,7 +48,10 @@ class Dialogue:
 
     def _take(self, sensor: Sensor, meter: float) -> None:
         board = self._connection.board
-        samples = self._connection.record(READ_S)
+        for _ in range(MOST_READS):  # a start and a self-test move the current
+            samples = self._connection.record(READ_S)
+            if set(samples["phase"]) in ({"off"}, {"regulating"}):
+                break
         share = adc_share(sensor, samples, board.memory, KINDS[self._bench.board.type].rail_counts)
         self.points.setdefault(sensor, []).append(Point(share, meter))
         say(f"  The board reads {samples[sensor.column].mean():.4g} {sensor.unit}")

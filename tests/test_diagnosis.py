@@ -168,6 +168,12 @@ def test_an_interruption_is_short_and_its_return_gentle(name, detector, current_
     assert summary["testing_overshoot_a"] <= 0.5
 
 
+def test_a_probe_across_the_middle_code_of_the_adc_finds_no_wrong_gain():
+    steps = [(at_s + half, 0 if half else 20) for at_s in range(0, 200, 2) for half in (0, 1.5)]
+    run = BenchRun("slow cells", 200, steps)
+    assert (run.summary["interruptions"] >= 100, run.trace["diagnosis"].any()) == (True, False)
+
+
 def test_a_settled_stack_is_seldom_tested():
     summary = BenchRun("stack", 900, supply=WANDER).summary
     assert summary["interruptions"] == 1  # at the start

@@ -143,8 +143,8 @@ def learn_converter(mem: "BoardMemory") -> None:
 
 @viper
 def gain_tolerance(mem: "BoardMemory") -> int:
-    """In Q12: 1 %, and what a step of the ADC within the swing can add. That is 3.5 % at 10 A, and 2 % at 30 A."""
-    return 41 + (mem.detection.min_fault_q15 * (mem.correction.gain_q12 >> 5)) // larger(mem.probe.swing_q15, 64)
+    """In Q12: 1 %, and what a step of the ADC within the swing can add. That is 4 % at 10 A, and 2 % at 30 A."""
+    return 41 + (mem.detection.min_fault_q15 * ((mem.correction.gain_q12 * 5) >> 7)) // larger(mem.probe.swing_q15, 64)
 
 
 @viper
@@ -352,6 +352,9 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
         mem.findings.first_answer_q12 = mem.probe.answer_q12
         learn_converter(mem)
     corrected = False
+    tolerance_q12 = gain_tolerance(mem)
+    excess_q12 = magnitude(ratio_q12 - RATIO_ONE_Q12) - tolerance_q12
+    marginal = excess_q12 > 0 and excess_q12 < tolerance_q12 >> 1
     if is_unsteady(mem, ratio_q12):
         mem.findings.retries += 1
         if is_frozen(mem, 0) or mem.findings.retries == MOST_RETRIES:  # only the supply keeps moving it so
@@ -359,6 +362,8 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
             mem.fault.wanted = 0
             mem.findings.retries = 0
             vouch(mem, 0)
+    elif marginal and mem.findings.retries == 0:  # noise must not pass for a wrong gain: the probe is run again
+        mem.findings.retries = 1
     else:
         corrected = conclude_probe(mem, reading_q15, ratio_q12)
     return corrected

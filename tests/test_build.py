@@ -1,10 +1,12 @@
 """The linker, and what it makes for each architecture."""
 
 import ast
+import sys
 
 import pytest
 
 from controller.memory import Memory
+from h2loop.build import images
 from h2loop.build.images import compile_mpy, firmware_source, library_source
 from h2loop.build.inline import BuildError
 from h2loop.build.kept import kept
@@ -112,3 +114,9 @@ def test_linked_source_is_kept_until_it_is_damaged_or_a_source_changes(tmp_path,
     assert kept("f", lambda: "third") == "third"
     (tmp_path / "tick.py").write_text("changed")
     assert kept("f", lambda: "fourth") == "fourth"
+
+
+def test_without_llvm_a_cortex_m_gets_viper_and_a_warning(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "llvmlite.binding", None)
+    monkeypatch.setattr(images, "_llvm_knows_thumb", images._llvm_knows_thumb.__wrapped__)
+    assert (images.flavour_for("armv6m"), "LLVM" in capsys.readouterr().err) == ("viper32", True)

@@ -85,14 +85,3 @@ def copy_words(out: Bytes, at: int, mem: "BoardMemory", first: int, count: int) 
         out[at + 3] = (word >> 24) & 255
         at += 4
     return end
-
-
-@viper
-def copy_brief(out: Bytes, at: int, mem: "BoardMemory", first: int) -> int:
-    """The first two words, with the stack's voltage in place of the flags and the cause. A UART can carry that."""
-    end = copy_words(out, at, mem, first, 2)
-    last = mem[first + 6]
-    packed = (out[at + 6] & 7) | ((last >> 16) & TESTING) | ((last & 0x7FF8) << 1)
-    out[at + 6] = packed & 255
-    out[at + 7] = packed >> 8
-    return end

@@ -110,10 +110,12 @@ def tick_times_us(pico: Pico, repl: Repl, settings: list[int], cases: list[Case]
     memory = Ram(pico, repl, "memory", len(AT))
     memory.write(settings)
     repl.exec("import h2firmware\ndriver = h2firmware.Driver(memory)\ndriver.start_timer()")
-    waiting, timer = iter(cases), TickTimer(pico)
+    timer = TickTimer(pico)
 
     def load(irq: int, raised: bool) -> None:
-        if raised and irq in TIMER_IRQS and (case := next(waiting, None)):
+        # The timer may raise more than one interrupt for a tick, so it is the ticks that are counted.
+        if raised and irq in TIMER_IRQS and len(timer.took_us) < len(cases):
+            case = cases[len(timer.took_us)]
             live, mem = BoardMemory(memory.read()), BoardMemory(case.memory)
             mem.timing, mem.pins, mem.registers = live.timing, live.pins, live.registers
             mem.registers.stack_start = mem.registers.supply_start + (1 << 12)  # the next channel

@@ -1,6 +1,5 @@
 """The board's records, decoded into the columns of a trace."""
 
-import struct
 from collections.abc import Iterable
 from typing import Any
 
@@ -60,12 +59,6 @@ def diagnosis_of(flagged: NDArray[Any], part: NDArray[Any]) -> NDArray[np.uint8]
 def whole(record: bytes) -> bytes:
     """One that was cut short, or is from an older firmware."""
     return record.ljust(RECORD.itemsize, b"\0")
-
-
-def from_brief(record: bytes) -> bytes:
-    """See h2board.log.copy_brief."""
-    packed = int.from_bytes(record[6:], "little")
-    return (record[:6] + bytes([packed & 7])).ljust(24, b"\0") + struct.pack("<HH", packed >> 4 << 3, packed & TESTING)
 
 
 def detector_columns(scales: Scales, supply_v: Floats, words: Columns) -> Columns:

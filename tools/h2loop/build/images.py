@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import mpy_cross
@@ -9,6 +10,7 @@ import mpy_cross
 import h2board
 from h2loop.build.inline import BuildError
 from h2loop.build.linker import Flavour, link
+from h2loop.console import warn
 
 FIRMWARE_MODULE = "h2firmware"
 LIBRARY_EXPORTS = ("Controller", "Settings", "SettingsError", "step")
@@ -26,8 +28,21 @@ ARCHITECTURES = {
 }
 
 
+@cache
+def _llvm_knows_thumb() -> bool:
+    try:
+        import llvmlite.binding as llvm
+
+        llvm.initialize_all_targets()
+        llvm.Target.from_triple("thumbv6m-none-eabi")
+    except (ImportError, OSError, RuntimeError) as error:
+        warn(f"LLVM cannot compile for a Cortex-M here ({error}); the tick will need 50 kB more, and twice the time")
+        return False
+    return True
+
+
 def flavour_for(architecture: str | None) -> Flavour:
-    if (architecture or "").startswith("arm"):
+    if (architecture or "").startswith("arm") and _llvm_knows_thumb():
         return "thumb1" if architecture == "armv6m" else "thumb2"
     special: dict[str | None, Flavour] = {None: "bytecode", "x64": "viper64", "xtensawin": "xtensa"}
     return special.get(architecture, "viper32")

@@ -8,7 +8,7 @@ from controller.native import larger, smaller, viper
 from controller.observer import ROUGHLY, holding_drive
 from controller.scales import COMMAND_MAX_Q16
 from controller.update import control, diagnose
-from h2board.findings import after_probe, after_zero, take_zero
+from h2board.findings import after_probe
 from h2board.probe import begin_probe, probe, probe_room, set_dip, weigh_probe
 from h2board.stage import REGULATING
 from h2board.trial import (
@@ -23,6 +23,7 @@ from h2board.trial import (
     enter,
     is_between_tests,
 )
+from h2board.zero_findings import after_zero, take_zero
 from h2board.zero_test import await_zero, begin_return, begin_zero, is_back, read_zero, return_drive
 
 TYPE_CHECKING = False

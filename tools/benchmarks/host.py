@@ -146,7 +146,7 @@ def measure() -> list[Figure]:
     campaign = ("campaign", "--seed", 1, "--plants", 2, "--faults", 1, "--detectors", "guarded", "--hours")
     (_, few_peak), (_, many_peak) = whole_run(*campaign, 1), whole_run(*campaign, 10)
     return [
-        Figure("hil_per_echo", "hil / bare echo, over the same pty", hil / echo, least=0.25),
+        Figure("hil_per_echo", "hil / bare echo, over the same pty", hil / echo, least=0.5),
         Figure("hil_per_s", "... hil, samples a second", hil),
         Figure("simulate_speedup", "h2loop.simulate / python-control", library / peer, least=30),
         Figure("simulate_per_s", "... simulate, samples a second", library),

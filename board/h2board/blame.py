@@ -1,0 +1,119 @@
+"""Which part a gain probe puts at fault, given the drift that came with it."""
+
+from controller.correction import (
+    GAIN_ONE_Q12,
+)
+from controller.credit import SUPPLY_FAULT_SECONDS
+from controller.fault import SOUND, STACK, STACK_SENSOR, SUPPLY_SENSOR, UNDECIDED, raise_alarm
+from controller.native import larger, magnitude, viper, within
+from controller.observer import BY_INDUCTOR, BY_STACK
+from controller.scales import CURRENT_MAX_Q15
+from controller.verdict import is_frozen, is_supply_in_doubt, name_part
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+RATIO_ONE_Q12 = 4096
+
+
+@viper
+def gain_tolerance(mem: "BoardMemory") -> int:
+    """In Q12: 1 %, and what a step of the ADC within the swing can add. That is 4 % at 10 A, and 2 % at 30 A."""
+    return 41 + (mem.detection.min_fault_q15 * ((mem.correction.gain_q12 * 5) >> 7)) // larger(mem.probe.swing_q15, 64)
+
+
+@viper
+def supply_drift(mem: "BoardMemory", ratio_q12: int) -> int:
+    """The drift that there would be if it were the supply reading that has the wrong gain."""
+    return within((mem.verdict.drive_q15 * (ratio_q12 - RATIO_ONE_Q12)) >> 12, CURRENT_MAX_Q15)
+
+
+@viper
+def blame_supply(mem: "BoardMemory", before_q15: int) -> None:
+    name_part(mem, SUPPLY_SENSOR, within(before_q15, CURRENT_MAX_Q15))
+    mem.credit.settling = SUPPLY_FAULT_SECONDS << mem.slow.second_shift
+    mem.drift.tilts_q29[0] = mem.drift.proven_tilts_q29[0]
+    mem.drift.tilts_q29[1] = mem.drift.proven_tilts_q29[1]
+
+
+@viper
+def name_sound_gains(mem: "BoardMemory", ratio_q12: int) -> None:
+    """What is left to blame is the stack, or its sensor. Warmth, pressure and age stay within bounds."""
+    level_q15 = mem.drift.level_q23 >> 8
+    stack_q15 = mem.verdict.stack_level_q23 >> 8 if mem.sight.by == BY_INDUCTOR else level_q15
+    threshold_q15 = mem.detection.min_fault_q15
+    room_q15 = (mem.verdict.drive_q15 >> 3) + (threshold_q15 << 1)
+    part = mem.fault.part
+    if is_frozen(mem, 0) and (part == SUPPLY_SENSOR or part == UNDECIDED):
+        blame_supply(mem, mem.verdict.before_q15)
+    elif part == SUPPLY_SENSOR or (
+        part == UNDECIDED and (mem.fault.flagged or mem.correction.gain_q12 == GAIN_ONE_Q12)
+    ):
+        change_q15 = level_q15 - mem.verdict.before_q15
+        left_q15 = magnitude(change_q15 - supply_drift(mem, ratio_q12))
+        mem.fault.part = SOUND
+        if part == UNDECIDED and magnitude(change_q15) > threshold_q15 << 1 and mem.sight.by == BY_STACK:
+            # A supply reading that is only a little wrong moves the current as far.
+            mem.fault.part = STACK if left_q15 > magnitude(change_q15) >> 1 else UNDECIDED
+    if mem.fault.part == SOUND:
+        # The inductor's own resistance is a quarter higher when it is hot, but does not get there at once.
+        room_now_q15 = threshold_q15 * 3 if mem.credit.vouched else (mem.fault.current_q15 >> 2) + (threshold_q15 << 1)
+        if mem.sight.by == BY_INDUCTOR and magnitude(mem.drift.unproven_q15) > room_now_q15:
+            name_part(mem, STACK_SENSOR, 0)
+        elif stack_q15 > room_q15 or stack_q15 < 0 - room_q15 - room_q15:
+            name_part(mem, STACK, 0)
+
+
+@viper
+def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
+    """One of two sensors has the wrong gain, and the supply's would have moved the current several times as far.
+
+    Returns whether to correct the current. That is done in doubt too, if it gives less current.
+    """
+    drift_q15 = mem.drift.unproven_q15 + mem.findings.carried_q15
+    current_q15 = mem.fault.current_q15
+    by_current_q15 = magnitude(drift_q15 - current_q15 + (current_q15 << 12) // ratio_q12)
+    by_supply_q15 = magnitude(drift_q15 - supply_drift(mem, ratio_q12))
+    leeway_q15 = mem.findings.leeway_q15 + mem.credit.budget_q15
+    before_q15 = (mem.drift.level_q23 >> 8) - drift_q15
+    likelier = by_supply_q15 < by_current_q15 and (by_current_q15 > leeway_q15 or by_supply_q15 * 3 < by_current_q15)
+    # With no jump of the reading, what came suddenly or after the supply's has lied is not held against it.
+    sudden = mem.fault.part == UNDECIDED and mem.credit.vouched == 1 and mem.findings.carried_q15 == 0
+    spared = mem.verdict.supply_lied == 1 or (sudden and mem.evidence.abrupt == 0 and ratio_q12 > RATIO_ONE_Q12)
+    if likelier or is_supply_in_doubt(mem) or (spared and mem.fault.flagged == 0):
+        blame_supply(mem, before_q15)
+        return False
+    if by_supply_q15 > leeway_q15 and by_supply_q15 > by_current_q15 + (by_current_q15 >> 1):
+        mem.fault.part = SOUND if mem.fault.part == UNDECIDED else mem.fault.part
+        raise_alarm(mem)
+        return True
+    if sudden and mem.evidence.abrupt == 0:
+        blame_supply(mem, before_q15)
+        return False
+    name_part(mem, UNDECIDED, within(before_q15, CURRENT_MAX_Q15))
+    return ratio_q12 < RATIO_ONE_Q12
+
+
+@viper
+def weigh_gains(mem: "BoardMemory", ratio_q12: int) -> bool:
+    """With a calibration. Returns whether to correct the current."""
+    error_q12 = ratio_q12 - RATIO_ONE_Q12
+    tolerance_q12 = gain_tolerance(mem)
+    # A gain that is being corrected needs no second verdict to be refined, or to be found sound again.
+    better = (
+        tolerance_q12 >> 1 < mem.findings.gain_doubt_q12 and magnitude(error_q12) < mem.findings.gain_doubt_q12 << 1
+    )
+    if mem.correction.gain_q12 != GAIN_ONE_Q12 and (
+        better or magnitude(ratio_q12 - mem.correction.gain_q12) < tolerance_q12
+    ):
+        return True
+    # A bad contact weakens the answer a little too, but gives far more drift than a gain as wrong would.
+    drift_q15 = mem.drift.unproven_q15 + mem.findings.carried_q15
+    by_supply_q15 = supply_drift(mem, ratio_q12)
+    if error_q12 < 0 and (mem.fault.part == STACK or drift_q15 < by_supply_q15 << 1):
+        tolerance_q12 += tolerance_q12 if mem.credit.vouched else 0
+    if magnitude(error_q12) > tolerance_q12:
+        return name_wrong_gain(mem, ratio_q12)
+    name_sound_gains(mem, ratio_q12)
+    return False

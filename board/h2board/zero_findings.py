@@ -1,0 +1,105 @@
+"""What follows from a zero test: a new offset, a lost sensor, or a gain probe."""
+
+from controller.correction import (
+    GAIN_ONE_Q12,
+    SILENT,
+    correct_reading,
+    gain_through,
+    lose_sensor,
+    scaled,
+)
+from controller.credit import vouch
+from controller.drift import sudden_drift
+from controller.fault import GAIN_PROBE, SOUND, UNDECIDED, ZERO_TEST, raise_alarm
+from controller.flicker import strike
+from controller.native import larger, magnitude, viper, within
+from controller.observer import ROUGHLY, add_lacking
+from controller.scales import CURRENT_MAX_Q15
+from h2board.zero_test import READ_SHIFT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+ROUGH_RETEST_SECONDS = 16
+
+
+@viper
+def recorrect(mem: "BoardMemory", reading_q15: int, offset_q15: int, gain_q12: int) -> int:
+    """Returns by how much the current at this reading falls. So much of the drift was the sensor's."""
+    before_q15 = correct_reading(mem, reading_q15, mem.correction.jump_current_q15)
+    mem.correction.offset_q15 = offset_q15
+    mem.correction.gain_q12 = gain_q12
+    mem.correction.unsure = 0
+    change_q15 = before_q15 - within(scaled(reading_q15, offset_q15, gain_q12), CURRENT_MAX_Q15)
+    add_lacking(mem, 0 - ((change_q15 * mem.sight.leak_q14) >> 6))
+    mem.drift.level_q23 = within((mem.drift.level_q23 >> 8) - change_q15, CURRENT_MAX_Q15) << 8
+    if magnitude(sudden_drift(mem) + change_q15) < magnitude(sudden_drift(mem)):  # it had reached the mean too
+        mem.drift.recent_q29 = within((mem.drift.recent_q29 >> 14) - change_q15, CURRENT_MAX_Q15) << 14
+    return change_q15
+
+
+@viper
+def gain_after_jump(mem: "BoardMemory", zero_q15: int) -> int:
+    """The jump is known to a few percent, so an offset that explains most of it explains all."""
+    gain_q12 = gain_through(mem, zero_q15)
+    jump_q15 = magnitude(mem.correction.other_offset_q15 - mem.correction.offset_q15)
+    left_q15 = magnitude(mem.correction.other_offset_q15 - zero_q15)
+    if gain_q12 == 0 or left_q15 < larger(jump_q15 >> 2, mem.detection.min_fault_q15 >> 1):
+        return mem.correction.gain_q12
+    sound_q15 = magnitude(mem.correction.jump_reading_q15 - zero_q15 - mem.correction.jump_current_q15)
+    return GAIN_ONE_Q12 if sound_q15 < mem.detection.min_fault_q15 >> 1 else gain_q12
+
+
+@viper
+def take_zero(mem: "BoardMemory") -> None:
+    zero_q15 = mem.zero.total >> (READ_SHIFT + mem.detection.beat_shift)
+    mem.zero.change_q15 = 0
+    flowing_q15 = mem.zero.before_q15 - mem.correction.offset_q15
+    if (
+        mem.zero.before_q15 - zero_q15 < flowing_q15 >> 2
+        and flowing_q15 > mem.detection.min_fault_q15 << 1
+        and mem.correction.unsure == 0
+    ):
+        lose_sensor(mem, SILENT, mem.flicker.level_q15)
+        raise_alarm(mem)
+    elif mem.zero.spread_q15 < mem.detection.min_fault_q15:
+        gain_q12 = mem.correction.gain_q12
+        reading_q15 = mem.zero.before_q15
+        if mem.correction.unsure:
+            gain_q12 = gain_after_jump(mem, zero_q15)
+            reading_q15 = mem.correction.jump_reading_q15
+            if gain_q12 != mem.correction.gain_q12:  # a jump is known to a third of the threshold
+                mem.findings.gain_doubt_q12 = (mem.detection.min_fault_q15 * 1365) // mem.correction.jump_current_q15
+            mem.fault.wanted = 0 if gain_q12 == mem.correction.gain_q12 else GAIN_PROBE  # to confirm it
+        mem.zero.change_q15 = recorrect(mem, reading_q15, zero_q15, gain_q12)
+        if magnitude(mem.zero.change_q15) > mem.detection.min_fault_q15 >> 1:
+            mem.credit.widening_q29 = 0
+        if magnitude(zero_q15) > mem.detection.min_fault_q15:
+            raise_alarm(mem)
+    else:
+        strike(mem, 3)
+
+
+@viper
+def after_zero(mem: "BoardMemory") -> None:
+    """Once the current is back. What the offset did not explain may be a gain."""
+    threshold_q15 = mem.detection.min_fault_q15
+    explained = magnitude(mem.zero.change_q15) > threshold_q15 >> 1
+    if mem.fault.wanted == ZERO_TEST and mem.correction.unsure == 0:
+        mem.fault.wanted = 0
+        if mem.sight.by == ROUGHLY:
+            mem.fault.wanted = GAIN_PROBE if mem.evidence.abrupt and not explained else 0
+            if not explained:  # beta has no way to learn what moved it, and would ask again at once
+                mem.credit.settling = ROUGH_RETEST_SECONDS << mem.slow.second_shift
+        elif not explained or magnitude(mem.drift.unproven_q15) > threshold_q15:
+            mem.fault.wanted = GAIN_PROBE
+        else:
+            vouch(mem, 0)
+            mem.fault.part = SOUND if mem.fault.part == UNDECIDED else mem.fault.part
+    elif mem.fault.wanted == ZERO_TEST | GAIN_PROBE:  # at a start, where the probe came first
+        mem.fault.wanted = 0
+        if explained:
+            vouch(mem, 0)
+    if mem.fault.wanted == 0:
+        mem.evidence.abrupt = 0

@@ -8,17 +8,19 @@ import numpy as np
 import pytest
 
 from controller import Controller, Settings
-from controller.fault import WATCHING
+from controller.fault import DIAGNOSES, WATCHING
 from h2board.memory import BoardMemory
 from h2board.store import load_settings
 from h2loop.files.bench import read_bench
 from h2loop.files.scenario import read_scenario
+from h2loop.records import TESTING_PHASE
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
 from h2loop.transport.frames import Deframer, frame_of
 from h2loop.transport.local import Loopback
 
 V1 = Path(__file__).parent / "formats" / "1"
+V2 = V1.with_name("2")
 TRACE = np.genfromtxt(V1 / "trace.csv", delimiter=",", names=True)
 STORED = bytes.fromhex((V1 / "board-settings.hex").read_text())
 
@@ -73,6 +75,7 @@ def test_a_boards_settings_still_regulate_and_ride_out_a_fault(tmp_path, monkeyp
     assert load_settings(mem) == 0
     trace = simulate(experiment_of(read_scenario(path), path), mem)
     assert trace["fault_detected"][-1]
+    assert not (trace["phase"] == TESTING_PHASE).any()  # its owner knows no interruptions
     assert np.mean(trace["current_a"][-500:]) == pytest.approx(15, abs=0.15)
 
 
@@ -97,3 +100,34 @@ def test_a_program_written_to_protocol_1():
         pytest.approx(40, abs=0.05),
         pytest.approx(10, abs=0.05),
     )
+
+
+def test_version_2_of_a_scenario_with_its_bench_file_and_calibration(h2loop):
+    status, text = h2loop("sim", V2 / "scenario.toml")
+    assert (status, "PASSED" in text) == (0, True)
+    assert read_bench(V2 / "bench.toml").model_dump(exclude_unset=True) == tomllib.loads(
+        (V2 / "bench.toml").read_text()
+    )
+
+
+def test_version_2_of_a_boards_settings_still_names_the_part(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("h2loop.a").write_bytes(bytes.fromhex((V2 / "board-settings.hex").read_text()))
+    mem, path = BoardMemory(), V2 / "scenario.toml"
+    assert load_settings(mem) == 0
+    trace = simulate(experiment_of(read_scenario(path), path), mem)
+    assert DIAGNOSES[trace["diagnosis"][-1]] == "supply_sensor"
+    assert np.mean(trace["current_a"][-100:]) == pytest.approx(15, abs=0.15)
+
+
+def test_a_trace_with_a_diagnosis_is_plotted_with_it(h2loop, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("h2loop.commands.logs.save_plot", lambda lines, _, path: (drawn.append(lines), path.touch()))
+    assert h2loop("plot", V2 / "trace.csv", "--out", "trace.png")[0] == 0
+    assert [DIAGNOSES[int(code)] for code in drawn[0].line("diagnosis")[::2]] == ["none"] * 10 + ["supply_sensor"] * 10
+
+
+def test_a_third_sensor_is_replayed_and_served_over_hil(h2loop, micropython):
+    assert h2loop("hil", V2 / "scenario.toml")[0] == 0
+    status, text = h2loop("replay", "results/trace.csv", "--config", V2 / "scenario.toml")
+    assert (status, "supply_sensor" in text, "current_sensor" in text) == (0, True, False)

@@ -11,13 +11,14 @@ from controller.native import larger, magnitude, viper, within
 from controller.observer import BY_INDUCTOR, JOLT_MAX_Q15, ROUGHLY, add_lacking
 from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15
-from controller.verdict import is_supply_in_doubt
+from controller.verdict import is_far_off, is_supply_in_doubt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from controller.memory import Memory
 
 LAST_BEAT = 3
+MOVING_ROUNDS = 3
 
 
 class Jump(Record):
@@ -36,6 +37,7 @@ class Evidence(Record):
     margin_q15 = word(0, JOLT_MAX_Q15)  # the largest meanwhile
     flat_q8 = word(16, 128)  # half the share by which the voltage's residual grows from the second beat to the last
     abrupt = word(0, 1)  # a residual came at once, but did not stay flat: it takes a test
+    moving = word(0, MOVING_ROUNDS)  # rounds of the slow tasks, from when the voltage last moved unseen
     surge_q15 = word(0, 65535)  # the current that came on top when most of the stack's voltage went
     filtered = word(0, 1)  # the calibration shows a filter before the ADC
 
@@ -86,6 +88,8 @@ def blame_voltage(mem: "Memory", third_q15: int, last_q15: int) -> None:
     """Learn at once the pull that explains the residual."""
     pull_q23 = (((last_q15 - third_q15) << 8) >> mem.detection.beat_shift) + ((third_q15 * mem.sight.leak_q14) >> 6)
     add_lacking(mem, pull_q23)
+    if magnitude(last_q15) > mem.detection.min_fault_q15:
+        mem.evidence.moving = MOVING_ROUNDS
     # A supply reading that halved would look the same, but it leaves a margin.
     push_q23 = (mem.observer.last_drive_q16 >> 1) * mem.sight.gain_q8
     if pull_q23 > push_q23 >> 1 and last_q15 > 0 and mem.evidence.margin_q15 < last_q15 >> 3:
@@ -96,6 +100,8 @@ def blame_voltage(mem: "Memory", third_q15: int, last_q15: int) -> None:
 def is_clear(mem: "Memory", reading_q15: int, size_q15: int, late: bool) -> bool:
     """Whether a flat residual can be believed. One that came late needs more: a bubble can look flat by chance."""
     least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
+    if mem.credit.dip_q15 and is_far_off(mem):  # so the probe's own wave is in the residual
+        return False
     if late:
         if mem.evidence.margin_q15 > size_q15 >> 2 or is_supply_in_doubt(mem):
             return False

@@ -34,6 +34,8 @@ def advance_slow_lags(mem: "Memory", current_q15: int) -> None:
 @viper
 def watch_alarm(mem: "Memory") -> None:
     """It ends a second after the last correction has."""
+    if mem.evidence.moving:
+        mem.evidence.moving -= 1
     if mem.flicker.strikes:
         mem.flicker.strikes -= 1
     if mem.fault.flagged and is_true_again(mem):

@@ -5,11 +5,11 @@ inductor's relation and the stack's hold apart, and which of them broke names th
 """
 
 from controller.correction import GAIN_ONE_Q12
-from controller.credit import SUPPLY_FAULT_SECONDS
+from controller.credit import SUPPLY_FAULT_SECONDS, settle
 from controller.drift import excursion, in_amperes, sudden_drift
 from controller.fault import SOUND, STACK, STACK_SENSOR, SUPPLY_SENSOR, UNDECIDED, WATCHING, ZERO_TEST
 from controller.native import larger, magnitude, smaller, viper
-from controller.observer import BY_INDUCTOR
+from controller.observer import BY_INDUCTOR, ROUGHLY
 from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
 
@@ -48,6 +48,16 @@ def is_frozen(mem: "Memory", sensor: int) -> bool:
 @viper
 def is_supply_in_doubt(mem: "Memory") -> bool:
     return mem.fault.part == SUPPLY_SENSOR or is_frozen(mem, 0)
+
+
+@viper
+def is_far_off(mem: "Memory") -> bool:
+    """The drift is a quarter of the drive. No offset of the reading does that, and the model's gain may be as wrong."""
+    return (
+        magnitude(mem.drift.unproven_q15) > mem.verdict.drive_q15 >> 2
+        and mem.sight.by != ROUGHLY
+        and mem.credit.vouched == 1
+    )
 
 
 @viper
@@ -154,6 +164,7 @@ def weigh_parts(mem: "Memory") -> None:
         unhealthy = is_unhealthy(mem, sudden_drift(mem))
         if unhealthy:
             name_part(mem, UNDECIDED, mem.drift.recent_q29 >> 14)
+            settle(mem)
             if mem.fault.wanted == 0:
                 mem.fault.wanted = ZERO_TEST
 

@@ -121,6 +121,15 @@ def test_a_supplys_bias_from_power_up_is_never_held_against_the_current_sensor(b
     assert run.summary["max_current_a"] < 17.5
 
 
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize("volts", [(27, 55), (55, 27)])
+def test_a_supply_that_moves_while_its_reading_is_stuck_brings_no_zero_test(name, volts):
+    given = {"supply": [(2, volts[0]), (2.03, volts[1])], "faults": [fault("stuck", 1.99, sensor="supply")]}
+    run, twin = (BenchRun(name, 4, [(0, 10)], controller={"detector": one}, **given) for one in ("learned", "none"))
+    assert (run.named, run.summary["interruptions"]) == ({"supply_sensor"}, 1)  # that of the start
+    assert run.summary["max_current_a"] < twin.summary["max_current_a"] + 0.5
+
+
 def test_a_dead_sensor_on_a_warm_stack_is_backed_off_as_the_setpoint_rises():
     run = BenchRun("stack", 5, [(0, 10), (3, 28)], faults=[fault("gain", 2, 0)], plant={"start_k": 30})
     assert 26 < run.between(4, 5).mean() < 28.5

@@ -84,7 +84,9 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
     if likelier or is_supply_in_doubt(mem) or (spared and mem.fault.flagged == 0):
         blame_supply(mem, before_q15)
         return False
-    if by_supply_q15 > leeway_q15 and by_supply_q15 > by_current_q15 + (by_current_q15 >> 1):
+    # What was once undecided is not decided in favour of more current.
+    risky = mem.fault.part == UNDECIDED and ratio_q12 > RATIO_ONE_Q12 and mem.evidence.abrupt == 0
+    if by_supply_q15 > leeway_q15 and by_supply_q15 > by_current_q15 + (by_current_q15 >> 1) and not risky:
         mem.fault.part = SOUND if mem.fault.part == UNDECIDED else mem.fault.part
         raise_alarm(mem)
         return True

@@ -2,12 +2,13 @@
 
 from controller.correction import USABLE
 from controller.estimator import fill_window
-from controller.fault import GAIN_PROBE, ZERO_TEST
+from controller.fault import GAIN_PROBE, UNDECIDED, ZERO_TEST
 from controller.law import apply_command, slew_reference
 from controller.native import larger, smaller, viper
 from controller.observer import ROUGHLY, holding_drive
 from controller.scales import COMMAND_MAX_Q16
 from controller.update import control, diagnose
+from controller.verdict import is_far_off, is_supply_in_doubt
 from h2board.findings import after_probe
 from h2board.probe import begin_probe, probe, probe_room, set_dip, weigh_probe
 from h2board.stage import REGULATING
@@ -38,9 +39,26 @@ SURVEY_SECONDS = 2  # between probes while commissioning
 
 
 @viper
+def is_return_safe(mem: "BoardMemory") -> bool:
+    """From a zero test. It goes by the supply's reading, and without a calibration by the first probe and no noise."""
+    if is_supply_in_doubt(mem) or is_far_off(mem):
+        return False
+    is_known = mem.findings.first_answer_q12 != 0 and mem.sequence.noise_q23 >> 7 < mem.detection.min_fault_q15
+    return mem.sight.by != ROUGHLY or is_known
+
+
+@viper
+def is_too_soon(mem: "BoardMemory") -> bool:
+    """A supply reading that sticks is given time to show. And no probe can tell a jump's offset from its gain."""
+    if mem.correction.unsure:
+        can_return = is_return_safe(mem)
+        return False if can_return else mem.sight.doubt_shift != 0
+    return (mem.fault.part == UNDECIDED and mem.credit.settling != 0) or mem.evidence.moving != 0
+
+
+@viper
 def begin_test(mem: "BoardMemory", reading_q15: int) -> None:
-    """Without a calibration, the return from a zero test goes by what the first probe has measured."""
-    can_return = mem.sight.by != ROUGHLY or mem.findings.first_answer_q12 != 0
+    can_return = is_return_safe(mem)
     if mem.fault.wanted & ZERO_TEST and can_return:
         begin_zero(mem, reading_q15)
     elif mem.correction.unsure and can_return:
@@ -56,7 +74,9 @@ def begin_test(mem: "BoardMemory", reading_q15: int) -> None:
 @viper
 def await_test(mem: "BoardMemory", reading_q15: int) -> None:
     if mem.stage.phase == REGULATING and mem.jump.age == 0 and probe_room(mem) >= mem.detection.min_fault_q15 * 4:
-        begin_test(mem, reading_q15)
+        too_soon = is_too_soon(mem)
+        if not too_soon:
+            begin_test(mem, reading_q15)
 
 
 @viper

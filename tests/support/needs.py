@@ -14,7 +14,7 @@ def need(present, what):
 
 def outside_data(name):
     """A third party's measurement, which is not part of the project."""
-    path = ROOT.parent / "shared" / "data" / name
+    path = Path(os.environ.get("H2LOOP_DATA", ROOT / "data"), name)
     if not path.exists():
-        pytest.skip(f"needs {name}")
+        pytest.skip(f"needs {name}, in the folder that H2LOOP_DATA names")
     return path

@@ -91,6 +91,8 @@ def test_any_rating_rides_through_a_fault_of_15_percent_or_is_told_what_would(h2
         "--converter buck --cells 3 --current 89 --supply 11 46 --inductance 270e-6",  # eight
         "--converter buck --cells 1 --current 100 --supply 10 100 --inductance 1e-3",  # the slowest
         "--converter buck --cells 1 --current 23 --supply 38 86 --inductance 550e-6",  # a start needs 3 V
+        "--converter buck --cells 2 --current 61 --supply 79 91 --inductance 337e-6",  # a probe near duty 0
+        "--cells 2 --current 6.93 --supply 18.4 53.2 --inductance 233e-6",  # a start above conduction
         "--cells 14 --current 26 --supply 49 55 --inductance 280e-6",  # rings after a zero test
     ],
 )

@@ -11,8 +11,9 @@ BEAT_SAMPLES = (1, 2, 4, 8)
 USUAL_BEAT_S = 1e-3
 STACKED_BEATS_S = (5e-4, 8e-4)  # the shortest, and a better one: L_s rings with C_s, near a quicker gain probe
 # In strokes. In a shorter beat the gain probe would need more than the output voltage,
-SHORTEST_BEAT = 0.17
+SHORTEST_BEAT = 0.25
 LONGEST_BEAT = 0.6  # and in a longer one a fault of the voltage begins to look like a jump of the reading.
+LAST_RESORT = 0.17  # for an inductor so large that no beat is long enough
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ def _shortest_beat_s(rating: Rating, period_s: float) -> float:
     if rating.converter == "stacked":  # a long period folds the ringing down to the probe
         shortest_s, better_s = STACKED_BEATS_S
         stacked_s = better_s if rating.stroke_s > better_s or period_s >= shortest_s else shortest_s
-    return max(SHORTEST_BEAT * rating.stroke_s, stacked_s)
+    probe_s = min(SHORTEST_BEAT * rating.stroke_s, PERIODS_S[0] * BEAT_SAMPLES[-1])
+    return max(probe_s, LAST_RESORT * rating.stroke_s, stacked_s)
 
 
 def paces(rating: Rating) -> list[Pace]:

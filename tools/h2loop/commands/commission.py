@@ -9,7 +9,7 @@ from h2loop.client.connection import connect
 from h2loop.commissioning.calibrate import Commissioned, accepted, commission_emulated, usual_range
 from h2loop.commissioning.log import LogWriter, Plan, read_log
 from h2loop.commissioning.on_bench import fit, measure, plan_for
-from h2loop.console import aligned, progress, say
+from h2loop.console import aligned, progress, say, warn
 from h2loop.errors import InputError
 from h2loop.facts import report
 from h2loop.files.atomic import free_name, new_log, staged, write_file
@@ -104,4 +104,6 @@ def commission_command(args: Namespace) -> None:
         ("Saved", f"{args.out}, {plot}"),
     ]
     say(aligned(rows))
+    if calibration.probe is None:
+        warn("the run held too few gain probes, so a sensor's gain cannot be tested; a longer --duration gives more")
     report(calibration=calibration.model_dump(), saved=[args.out, plot])

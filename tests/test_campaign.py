@@ -24,7 +24,8 @@ from support.runs import HERE, Run, calibration, fault, scenario_of
 
 def test_every_plant_is_behind_the_file_that_init_writes():
     written, found = Bench.model_validate(tomllib.loads(bench_file("pico"))), subjects(12, 1)
-    assert all(subject.loop.model_copy(update={"plant": written.plant}) == written for subject in found)
+    own = {"plant": True, "board": {"s_high_pin", "s_low_pin"}}  # a buck has no second leg
+    assert all(subject.loop.model_dump(exclude=own) == written.model_dump(exclude=own) for subject in found)
     assert {subject.loop.adc for subject in found} == {"rp2040"}
     cells = [subject.loop.plant for subject in found if subject.loop.plant.model == "butler-volmer"]
     assert {plant.converter for plant in cells} == {"buck", "stacked"}

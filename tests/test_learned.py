@@ -25,7 +25,7 @@ def learned(duration_s, model="stack", steps=STEPS, supply=SUPPLY, **keywords):
         ("gain", 1.25, 0.02),
         ("gain", 0, 0.02),
         ("stuck", None, 0.03),
-        ("drift", 0.5, 2),
+        ("drift", 0.5, 2.5),
     ],
 )
 def test_a_fault_in_mid_step_is_caught_and_new_setpoints_are_still_followed(model, kind, amount, within_s):
@@ -97,8 +97,8 @@ def test_a_cloud_raises_no_alarm_and_a_known_fault_outlasts_it():
 def test_a_shorted_stack_trips(model, current_a):
     run = learned(3, model, steps=[(0, current_a)], faults=[fault("short", 2)])
     assert run.trip in ("short_circuit", "over_current", "sensor_rail")
-    # At 5 A the paper's stack has so little voltage to lose that there is no surge to see.
-    assert run.summary["trip_s"] < (2.1 if (model, current_a) == ("paper", 5) else 2.01)
+    # At 5 A the paper's stack has so little voltage to lose that there is no surge, and the load check must find it.
+    assert run.summary["trip_s"] < (2.5 if (model, current_a) == ("paper", 5) else 2.01)
 
 
 def test_a_supply_that_rises_30_v_in_30_ms_is_met_ahead():

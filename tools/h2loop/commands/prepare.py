@@ -61,7 +61,7 @@ def package_command(args: Namespace) -> None:
     source = library_source(args.arch)
     files = {
         "controller.mpy": compile_mpy(source, "controller", args.arch),
-        "controller.txt": source.encode(),  # what was compiled, for reading
+        "controller.txt": library_source(None).encode(),  # the linked source, for reading
         "own_loop.py": resources.files("h2loop").joinpath("examples", "own_loop.py").read_bytes(),
         "package.json": json.dumps({"version": __version__, "urls": [["controller.mpy"] * 2]}).encode(),
     }

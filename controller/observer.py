@@ -33,7 +33,7 @@ ROUGHLY = 2  # with no calibration
 
 
 class Observer(Record):
-    current_q23 = word(-VIRTUAL_MAX_Q23, VIRTUAL_MAX_Q23)
+    current_q23 = word(-VIRTUAL_MAX_Q23, VIRTUAL_MAX_Q23 + 255)
     lacking_q23 = word(-PULL_MAX_Q23, PULL_MAX_Q23)
     idle_q23 = word(-1 << 29, 1 << 29)  # the pull that there would have been with no drive
     last_supply_q15 = word(0, SUPPLY_MAX_Q15)

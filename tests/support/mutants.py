@@ -12,7 +12,7 @@ from controller.record import layout_of
 from h2board.memory import BoardMemory
 from support.checked import Strict, checked
 
-TRIES = 800  # for each branch
+TRIES = 4000  # for each branch
 FUNCTIONS = [("h2board.tick", "tick", BoardMemory), ("controller.update", "step", Memory)]
 
 
@@ -38,6 +38,8 @@ def mutated(case, slots, fields, rng):
         least, most = max(fields[slot].least, -(2**29)), min(fields[slot].most, 2**29)
         anywhere = rng.randint(least, most)
         value = rng.choice((least, most, 0, words[slot] + rng.choice((-1, 1)), anywhere, anywhere >> rng.randrange(12)))
+        if rng.randrange(5) == 0:  # for a test of equality
+            value = words[rng.choice(slots[:12])]
         words[slot] = min(max(value, least), most)
     return Case(words, case.current, case.supply)
 
@@ -71,7 +73,7 @@ def every_branch(which):
                     getattr(import_module(module), name)(kind(case.memory), case.current, case.supply)
                     cases.append(case)
                     enlist(case)
-                elif mark ^ 1 in marks and rng.randrange(3) == 0:
+                elif mark ^ 1 in marks and rng.randrange(2) == 0:
                     parent = case
             if mark in takers:
                 break

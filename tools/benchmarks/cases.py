@@ -15,6 +15,7 @@ from controller.native import Words
 from controller.record import layout_of
 from h2board.memory import BoardMemory
 from h2board.readings import current_of, supply_of
+from h2board.source import PANEL as PANEL_KIND
 from h2board.stage import OFF, STARTING
 from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.calibration import Calibration
@@ -38,12 +39,13 @@ EVENTFUL: dict[str, Any] = {
     },
 }
 STEADY: dict[str, Any] = {"duration_s": 2.6, "setpoint": {"steps": [[0, 20]]}}
-# Clouds that flicker, the way back to the setpoint, and a shadow; and a plain supply at its limit.
+# Clouds that flicker, the way back to the setpoint, and a shadow; a plain supply at its limit; a stiff one that falls.
 CLOUDS = [[0, 300], [1.6, 300], [1.8, 200], [2.0, 400], [2.2, 200], [2.4, 400], [2.9, 1000], [3.6, 1000], [3.62, 20]]
 PANEL = {"open_v": 46, "short_circuit_a": 4.6, "mpp_v": 37.5, "mpp_a": 4.3, "capacitor_f": 1e-3}
 SOURCES: list[dict[str, Any]] = [
     {"duration_s": 4, "source": {"kind": "panel"}, "panel": PANEL, "irradiance": {"points": CLOUDS}},
     {"duration_s": 2.4, "supply": {"points": [[0, 30], [1.6, 30], [1.8, 19]], "capacitor_f": 1e-3, "limit_a": 1.5}},
+    {"duration_s": 3.8, "source": {"kind": "panel"}, "supply": {"points": [[0.9, 40], [0.94, 26]]}},
 ]
 FAULTS: list[list[dict[str, Any]]] = [
     [{"kind": "bias", "start_s": 1.0, "end_s": 1.4, "amount": 2}],
@@ -52,13 +54,13 @@ FAULTS: list[list[dict[str, Any]]] = [
     [{"kind": "gain", "sensor": "supply", "start_s": 1.0, "amount": 0.9}, {"kind": "short", "start_s": 2.0}],
     [{"kind": "cell_short", "start_s": 1.0}, {"kind": "stuck", "start_s": 1.8}],
 ]
-# Each with the faults that it is run on. All are run through EVENTFUL, with the first.
-LOOPS: list[tuple[dict[str, Any], int, int]] = [
-    ({"detector": "learned"}, 2, len(FAULTS)),
-    ({"detector": "learned"}, 3, len(FAULTS)),
-    ({"detector": "guarded"}, 2, 3),
-    ({"detector": "paper", "settle_s": 0.4}, 2, 1),
-    ({"detector": "learned", "self_test": False, "feed_forward": False, "on_fault": "report", "window": 64}, 2, 0),
+# Each with its number of sensors, and of the faults and the sources that it meets. All are run through EVENTFUL.
+LOOPS: list[tuple[dict[str, Any], int, int, int]] = [
+    ({"detector": "learned"}, 2, len(FAULTS), len(SOURCES)),
+    ({"detector": "learned"}, 3, 4, 1),
+    ({"detector": "guarded"}, 2, 2, 0),
+    ({"detector": "paper", "settle_s": 0.4}, 2, 1, 0),
+    ({"detector": "learned", "self_test": False, "feed_forward": False, "on_fault": "report", "window": 64}, 2, 0, 0),
 ]
 
 
@@ -105,11 +107,12 @@ class _Recorder(InProcess):
         super().__init__(mem)
         self._ticks, self._steps, self._rng = ticks, steps, rng
         self._scales, self._sensors = mem, 3 if mem.sensors.stack_gain else 2
+        self._offers_steps = self._sensors == 2 and mem.source.kind != PANEL_KIND
 
     def _offer(self, current_count: int, supply_count: int) -> None:
         mem = self._mem
         self._ticks.offer(mem, current_count, supply_count, self._sensors)
-        if mem[AT.stage.phase] >= STARTING and not mem[AT.sequence.seeking]:
+        if self._offers_steps and mem[AT.stage.phase] >= STARTING and not mem[AT.sequence.seeking]:
             readings = current_of(self._scales, current_count), supply_of(self._scales, supply_count)
             self._steps.offer(controller_part(mem), *readings, self._sensors)
 
@@ -140,11 +143,11 @@ def recorded() -> tuple[list[Case], list[Case]]:
     """For the tick, with ADC counts; and for the step, with Q15 readings."""
     ticks, steps = Collector("h2board.tick", "tick"), Collector("controller.update", "step")
     rng = random.Random(1)
-    for controller, sensors, fault_count in LOOPS:
+    for controller, sensors, fault_count, source_count in LOOPS:
         tables, calibration = _bench(sensors)
         runs = [EVENTFUL | {"fault": FAULTS[0], "controller": controller | {"duty_max": 0.24}}]
         runs += [STEADY | {"fault": faults, "controller": controller} for faults in FAULTS[:fault_count]]
-        runs += [STEADY | source | {"controller": controller} for source in SOURCES if fault_count == len(FAULTS)]
+        runs += [STEADY | source | {"controller": controller} for source in SOURCES[:source_count]]
         for run in runs:
             scenario = Scenario.model_validate(tables | run)
             mem = build_memory(scenario, calibration, HERE)

@@ -235,3 +235,15 @@ def test_a_sensor_filter_of_several_samples_is_part_of_the_model(sensors):
     )
     assert (run.summary["false_alarms"], run.summary["max_current_a"] < 25.5) == (0, True)
     assert run.worst_error_a(1.6) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("trip", "sensors", "broken", "kelvin"),
+    [
+        ("stack_sensor_fault", 3, fault("gain", 1.2, 1.1, sensor="stack"), 0),
+        ("undecided_fault", 2, fault("bias", 0, 3.4, sensor="supply"), 30),
+    ],
+)
+def test_the_other_verdicts_stop_the_stage_too(trip, sensors, broken, kelvin):
+    name, tables = "quick cells" if sensors == 3 else "stack", {"controller": {"on_fault": "stop"}}
+    assert BenchRun(name, 2, faults=[broken], sensors=sensors, plant={"start_k": kelvin}, **tables).trip == trip

@@ -1,5 +1,7 @@
 """Every way in which the gates go off, seen at the pins of the emulated RP2040."""
 
+from itertools import chain, repeat
+
 import pytest
 from rp2040py.peripherals.vreg_and_chip_reset import HAD_POR, HAD_RUN
 
@@ -12,11 +14,12 @@ from h2loop.install import take_over
 from support.bench import FAULT_PIN, EmulatedBench
 
 pytestmark = pytest.mark.xdist_group("trips")
-CURRENT, SUPPLY = 0, 1
+CURRENT, SUPPLY, STACK = 0, 1, 2
 PER_A = PER_V = 4096 / 66
 ZERO = 16 * PER_A
 TWO_TICKS_S = 0.002
 
+SURGE = chain(range(6, 26, 6), repeat(24))  # amperes: unlike a sensor's jump, a short builds through the inductor
 READINGS = [  # the trip, the setpoint, the channel, what it reads, and how soon the gates are off
     ("over_current", 8, CURRENT, lambda count: ZERO + 41 * PER_A, TWO_TICKS_S),
     ("reverse_current", 8, CURRENT, lambda count: ZERO - 4 * PER_A, TWO_TICKS_S),
@@ -24,7 +27,7 @@ READINGS = [  # the trip, the setpoint, the channel, what it reads, and how soon
     ("sensor_rail", 8, CURRENT, lambda count: 4095, TWO_TICKS_S),
     ("sensor_rail", 8, CURRENT, lambda count: 0, TWO_TICKS_S),
     ("correction_limit", 8, CURRENT, lambda count: count - 5 * PER_A, 0.03),
-    ("short_circuit", 8, CURRENT, lambda count: count + 15 * PER_A, 0.006),
+    ("short_circuit", 8, CURRENT, lambda count: count + next(SURGE) * PER_A, 0.006),
     ("no_response", 3, CURRENT, lambda count: ZERO, 0.007),
 ]
 AT_THE_START = [("zero_offset", lambda count: ZERO + 0.8 * PER_A), ("no_current", lambda count: ZERO)]
@@ -42,6 +45,9 @@ def bench(uf2):
 
 def test_this_file_covers_every_trip():
     single = {"output_limit", "exception", "interrupted", "watchdog", "host_gone", "sensor_fault", "driver_fault"}
+    single |= {"current_while_off", "stack_over_voltage"}
+    # These take the same way out as sensor_fault, and test_diagnosis.py provokes them.
+    single |= {"supply_sensor_fault", "stack_sensor_fault", "stack_fault", "undecided_fault"}
     assert {row[0] for row in READINGS + AT_THE_START + SABOTAGE} | single == set(TRIP_NAMES)
 
 
@@ -79,6 +85,23 @@ def test_a_bad_start(bench, trip, reading):
     bench.board.start()
     bench.pico.wait_for(lambda: bench.board.status().cause, 0.5, 0.02)
     assert (bench.cause(), bench.is_off()) == (trip, True)
+
+
+def test_current_in_a_pause(bench):
+    bench.run_up(3)
+    bench.board.set_current(0)
+    bench.pico.run(0.16)
+    bench.forced[CURRENT] = lambda count: ZERO + 3 * PER_A
+    bench.pico.run(0.02)
+    assert (bench.cause(), bench.is_off()) == ("current_while_off", True)
+
+
+def test_the_stacks_own_voltage(uf2):
+    bench = EmulatedBench(uf2, "steady buck")
+    bench.pico.wait_for(lambda: bench.shares()[0] > 0, 0.5, 0.001)
+    bench.forced[STACK] = lambda count: 9 / 6 / 3.3 * 4096  # 3 V a cell
+    bench.expect_off(TWO_TICKS_S)
+    assert bench.cause() == "stack_over_voltage"
 
 
 def test_the_output_limit(bench):

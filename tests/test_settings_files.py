@@ -111,7 +111,7 @@ def test_a_bench_that_the_board_cannot_honour_is_refused_before_any_port_is_open
 
 
 def test_flash_warns_of_an_unstable_tuning_and_of_an_emulated_calibration(h2loop):
-    Path("bench.toml").write_text(bench_file("pico").replace("alpha = 30000", "alpha = 9750"))
+    Path("bench.toml").write_text(bench_file("pico").replace("alpha = 120000", "alpha = 9750"))
     Path("c.json").write_text(calibration("stack").model_dump_json())
     status, printed = h2loop("flash", "--config", "bench.toml", "--calibration", "c.json", "--port", "nowhere")
     assert (status, "is unstable" in printed, "of the emulated plant" in printed) == (3, True, True)
@@ -120,7 +120,7 @@ def test_flash_warns_of_an_unstable_tuning_and_of_an_emulated_calibration(h2loop
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 2}, "needs a newer h2loop"),
+        ({"version": 3}, "needs a newer h2loop"),
         ({"curve": [[1, 0], [1, 0]]}, "must rise"),
         ({"format": 1}, "not a calibration"),
     ],

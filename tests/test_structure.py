@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import re
 import sys
 
 import pytest
@@ -58,9 +59,7 @@ def packages_used(folder):
 
 def test_the_controller_has_no_dependencies_and_no_io():
     assert packages_used("controller") == {"controller", "math"}
-    assert not any(
-        call in path.read_text() for path in (ROOT / "controller").glob("*.py") for call in ("open(", "print(")
-    )
+    assert not any(re.search(r"\b(open|print)\(", path.read_text()) for path in (ROOT / "controller").glob("*.py"))
 
 
 @pytest.mark.parametrize(

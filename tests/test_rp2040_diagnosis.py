@@ -11,7 +11,7 @@ from h2loop.simulation.setup import experiment_of
 from support.harsh import calibration_of, tables_of
 from support.runs import HERE, fault, scenario_of
 
-pytestmark = pytest.mark.xdist_group("harsh")
+pytestmark = pytest.mark.xdist_group("harsh")  # which shares the calibrations
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
 """mpremote's transport to an emulated Pico in this process, and a Pico with the firmware on it."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 from rp2040py.memory_map import RAM_START_ADDRESS
 
+from h2loop.build.images import settings_writer
 from h2loop.emulated_pico.pico import Pico
 from h2loop.errors import BoardError
 from h2loop.identity import identify
@@ -62,11 +64,20 @@ def at_prompt(flash: bytes) -> tuple[Pico, Repl]:
     return pico, repl
 
 
+@lru_cache(2)
+def _installed(flash: bytes) -> bytes:
+    """Copying the firmware in takes longer than a short run, so runs in one process share it."""
+    pico, repl = at_prompt(flash)
+    install(repl, identify(repl), None)
+    return pico.flash()
+
+
 def with_firmware(flash: bytes, settings: bytes | None, files: dict[str, str] | None = None) -> bytes:
     """The flash as `h2loop flash` would leave it, with any further files."""
     try:
-        pico, repl = at_prompt(flash)
-        install(repl, identify(repl), settings)
+        pico, repl = at_prompt(_installed(flash))
+        if settings is not None:
+            repl.exec(settings_writer(settings))
     except TransportError as error:
         raise BoardError(f"the image did not take the firmware: {error}") from None
     for name, text in (files or {}).items():

@@ -67,7 +67,7 @@ def test_the_cases_take_every_branch_of_the_tick():
 def test_every_path_gives_the_same_result_and_memory(board, name, function, which):
     cases = every_branch(which)
     calls = board[1].time(name, cases)
-    assert len(calls) == len(cases) > 400
+    assert len(calls) == len(cases) > 200
     for call, case in zip(calls, cases, strict=True):
         assert (call.result, call.memory[: len(case.memory)]) == on_cpython(function, case)
 

@@ -70,6 +70,7 @@ def test_a_bad_reading(bench, trip, setpoint_a, channel, reading, within_s):
 
 def test_a_trip_keeps_the_samples_before_it(bench):
     bench.run_up()
+    bench.pico.run(0.07)  # so that the history holds none of the start
     bench.forced[CURRENT] = lambda count: ZERO + 41 * PER_A
     bench.pico.run(0.15)
     history = bench.board.history()

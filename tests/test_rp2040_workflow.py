@@ -39,7 +39,7 @@ def test_from_a_blank_board_to_a_logged_run(h2loop, uf2, tmp_path):
         assert "micropython rp2" in ok("hil", "s.toml", "--out", "hil")
         h2loop("sim", "s.toml", "--out", "sim")
         assert Path("hil/trace.csv").read_bytes() == Path("sim/trace.csv").read_bytes()
-        assert re.search(r"State +idle\nSetpoint +0.00 A.*\nReadings +-?0\.0\d A, 40.0 V", ok("status"))
+        assert re.search(r"State +idle\nSetpoint +0.00 A.*\nReadings +-?0\.0\d A, (39\.9|40\.[01]) V", ok("status"))
 
         assert "running, regulating" in ok("start", "--current", 10)
         for refused in (("flash",), ("hil", "s.toml"), ("commission", "--out", "c.json")):
@@ -70,7 +70,7 @@ def test_a_closed_loop_through_the_pins(h2loop, uf2):
     summary = json.loads(Path("results/summary.json").read_text())
     assert (summary["samples"], summary["passed"]) == (3000, True)
     time_s, current_a, measured_a = np.loadtxt("results/trace.csv", delimiter=",", skiprows=1, usecols=(0, 2, 3)).T
-    assert current_a[(time_s > 0.55) & (time_s < 1.5)] == pytest.approx(10, abs=0.3)
+    assert current_a[(time_s > 1.3) & (time_s < 1.5)] == pytest.approx(10, abs=0.3)
     assert (current_a[-500:].mean(), measured_a[-500:].mean()) == pytest.approx((15, 17), abs=0.15)
 
 

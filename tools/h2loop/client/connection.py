@@ -21,6 +21,7 @@ from h2loop.transport.relay import held
 from h2loop.transport.session import Link
 
 SOFT_START_S = 0.6  # long enough to tell where it led
+MOST_STARTS = 8  # times that, for a slow start and its self-tests
 TEND_S = 0.02  # a port's buffer holds 0.1 s of samples
 
 
@@ -63,7 +64,7 @@ class Connection:
         keep_running: bool = False,
         wait: bool = True,
     ) -> None:
-        """Starts the stage, and with `wait` sees the soft start through.
+        """Starts the stage, and with `wait` sees the soft start and its self-tests through.
 
         The run ends with this connection or this process, unless `keep_running` leaves it to the board.
         """
@@ -77,7 +78,9 @@ class Connection:
         if not wait:
             return
         first = status = board.status()
-        while status.phase != OFF and (status.ticks - first.ticks) & WRAP < ticks:
+        while status.phase != OFF and (passed := (status.ticks - first.ticks) & WRAP) < ticks * MOST_STARTS:
+            if passed >= ticks and self.status().phase not in ("starting", "testing"):
+                break
             link.receive()
             status = board.keep_alive()
         link.check_not_stopped()

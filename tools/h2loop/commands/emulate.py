@@ -8,7 +8,7 @@ from pathlib import Path
 from h2loop.commands.run import Job
 from h2loop.console import aligned, say
 from h2loop.errors import CheckFailed, InputError
-from h2loop.files.scenario import Scenario, SetpointSection, find_file, read_scenario
+from h2loop.files.scenario import Scenario, find_file, read_scenario
 from h2loop.image.boards import bench_memory
 from h2loop.simulation.setup import experiment_of
 
@@ -39,9 +39,8 @@ def serve_command(args: Namespace) -> None:
     from h2loop.emulated_pico.bridge import bridge, pty_port
 
     path = find_file(args.scenario) if args.scenario else Path("serve")
-    scenario = (
-        read_scenario(path) if args.scenario else Scenario(duration_s=1, setpoint=SetpointSection(steps=[[0, 0]]))
-    )
+    idle = {"duration_s": 1, "setpoint": {"steps": [[0, 0]]}, "sensors": {"adc": "rp2040"}}  # as `init` expects
+    scenario = read_scenario(path) if args.scenario else Scenario.model_validate(idle)
     pico = Pico(flash_of_uf2(args.image))
     wired = on_reference_wiring(scenario.with_controller(detector="none"))
     Wiring(pico, bench_memory(wired, None, path), Plant(experiment_of(scenario, path).plant))

@@ -32,8 +32,9 @@ def test_a_fault_in_mid_step_is_caught_and_new_setpoints_are_still_followed(mode
     run = learned(10, model, faults=[fault(kind, 2.03, amount)])
     assert (run.trip, run.summary["false_alarms"]) == ("none", 0)
     assert run.summary["detection_delay_s"] <= within_s
-    assert run.summary["current_rms_error_a"] < WORST_RMS_A[model]
-    assert run.between(9, 10).mean() == pytest.approx(18, abs=WORST_RMS_A[model])
+    within_a = 0.75 if kind == "drift" else WORST_RMS_A[model]  # which goes on from one zero test to the next
+    assert run.summary["current_rms_error_a"] < within_a
+    assert run.between(9, 10).mean() == pytest.approx(18, abs=within_a)
 
 
 def test_a_sensor_that_dies_does_not_kick_the_duty():

@@ -87,6 +87,6 @@ def test_missing_damaged_and_too_new_settings_each_have_their_cause():
 
 @pytest.mark.parametrize("port", ["rp2", "pyboard", "esp32"])
 def test_the_firmware_has_no_way_to_write_any_file_but_the_trips(port):
-    lines = firmware_source(port, None).splitlines()
+    lines = firmware_source(port, "armv6m").splitlines()
     (only,) = [line for line in lines if "open(" in line and "open(TRIP_FILE" not in line]
     assert "'rb'" in only

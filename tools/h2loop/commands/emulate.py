@@ -39,7 +39,8 @@ def serve_command(args: Namespace) -> None:
     from h2loop.emulated_pico.bridge import bridge, pty_port
 
     path = find_file(args.scenario) if args.scenario else Path("serve")
-    idle = {"duration_s": 1, "setpoint": {"steps": [[0, 0]]}, "sensors": {"adc": "rp2040"}}  # as `init` expects
+    idle = {"duration_s": 1, "setpoint": {"steps": [[0, 0]]}, "plant": {"model": "stack"}}
+    idle["sensors"] = {"adc": "rp2040"}  # with that plant, as `init` expects
     scenario = read_scenario(path) if args.scenario else Scenario.model_validate(idle)
     pico = Pico(flash_of_uf2(args.image))
     wired = on_reference_wiring(scenario.with_controller(detector="none"))

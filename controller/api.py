@@ -5,6 +5,7 @@ from math import log
 from controller.calibration import set_calibration
 from controller.fault import BLIND, CURRENT_SENSOR, DIAGNOSES, GUARDED, LEARNED, WATCHING
 from controller.memory import Memory
+from controller.observer import JOLT_MAX_Q15
 from controller.readout import as_residual, beta_of
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
 from controller.settings import Settings, require, set_settings
@@ -67,6 +68,8 @@ class Controller:
         current_q15, supply_q15 = _to_q15(current_a / self._step_a, 0), _to_q15(supply_v / self._step_v, 0)
         resume(self.memory, current_q15, supply_q15, min(round(duty * 65536), COMMAND_MAX_Q16))
         assume_steady(self.memory)
+        if current_q15 < self.memory.detection.min_fault_q15 * 4:  # with no soft start, anything may flow at first
+            self.memory.observer.jolt_q15 = JOLT_MAX_Q15
         self._running = True
 
     def step(self, current_a: float, supply_v: float) -> float:

@@ -87,3 +87,10 @@ def test_a_calibration_that_does_not_fit_is_refused(change, named):
 def test_neither_a_start_that_rings_nor_a_supply_with_no_noise_misleads_the_detector():
     law = quality.h2loop_law(120000, 500, 8, 200, calibration("paper").model_dump())
     assert quality.errors_a(law, quality.PAPER.loop(), quality.END_AT)[-300:].mean() == pytest.approx(0, abs=0.1)
+
+
+def test_a_start_from_duty_0_that_rails_the_sensor_is_no_jump():
+    law = quality.h2loop_law(120000, 500, 8, 200, calibration("stack").model_dump())
+    errors_a = quality.errors_a(law, quality.REALISTIC.loop(), quality.END_AT)
+    assert errors_a[:20].min() < -16 - 10  # the reverse current passes the sensor's range
+    assert (errors_a[400:500].mean(), errors_a[-300:].mean()) == pytest.approx((0, 0), abs=0.2)

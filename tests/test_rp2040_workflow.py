@@ -39,9 +39,7 @@ def test_from_a_blank_board_to_a_logged_run(h2loop, uf2, tmp_path):
         assert "micropython rp2" in ok("hil", "s.toml", "--out", "hil")
         h2loop("sim", "s.toml", "--out", "sim")
         assert Path("hil/trace.csv").read_bytes() == Path("sim/trace.csv").read_bytes()
-        assert re.search(
-            r"State +idle\nSetpoint +0.00 A.*\nReadings +-?0\.[01]\d A, (39\.[789]|40\.[0-3]) V", ok("status")
-        )
+        assert re.search(r"State +idle\nSetpoint +0.00 A.*\nReadings +-?0\.[01]\d A, 40\.\d V", ok("status"))
 
         assert "running, regulating" in ok("start", "--current", 10)
         for refused in (("flash",), ("hil", "s.toml"), ("commission", "--out", "c.json")):

@@ -59,11 +59,12 @@ def on_cpython(function, case):
 
 
 def test_the_cases_take_every_branch_of_the_tick():
+    ticks, steps = every_branch(0), every_branch(1)  # traced, the search would be six times slower
     tracer = coverage.Coverage(data_file=None, branch=True, config_file=False)
     tracer.start()
-    for case in every_branch(0):
+    for case in ticks:
         on_cpython(tick, case)
-    for case in every_branch(1):
+    for case in steps:
         on_cpython(controller.step, case)
     tracer.stop()
     in_the_tick = {node.name for node in ast.parse(link(["h2board.tick"], ["tick"], "bytecode")).body[1:]}

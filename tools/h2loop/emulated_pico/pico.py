@@ -6,12 +6,12 @@ from typing import Any
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import UF2_BLOCK_SIZE, decode_block
-from rp2040py.execute_batch import execute_batch
 from rp2040py.memory_map import FLASH_START_ADDRESS
 from rp2040py.simulator import Simulator
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
+from h2loop.emulated_pico.speed import Batches
 from h2loop.errors import BoardError, InputError
 
 FLASH_BYTES = 2 << 20
@@ -58,6 +58,7 @@ class Pico:
         self._room = 0  # in the packet that the chip is waiting for
         self._wake_on_input = False
         self._pause = self.chip.clock.create_alarm(self._simulator.stop)
+        self._batches = Batches(self._simulator)
         self._plug_in()
         self.emulate_pwm_edges(False)
 
@@ -113,7 +114,7 @@ class Pico:
         self._pause.schedule(duration_s * 1e9)
         self._simulator.stopped = False
         while not self._simulator.stopped:
-            execute_batch(self._simulator, 1)
+            self._batches.run_one()
         self._pause.cancel()
 
     def wait_for(self, condition: Callable[[], object], most_s: float, step_s: float = 0.001) -> float:

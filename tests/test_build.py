@@ -141,3 +141,7 @@ result = Tally(5, spare=2).sep(10)
 def test_a_local_does_not_bring_in_the_function_of_its_name(linked):
     source = linked("def g():\n pass\ndef h():\n pass\ndef f(g):\n return [h(n) for n in g]\n")
     assert ("def g" in source, "def h" in source) == (False, True)
+
+
+def test_nor_does_a_method(linked):
+    assert linked("def g():\n pass\nclass C:\n def g(self):\n  pass\ndef f():\n return C()\n").count("def g") == 1

@@ -7,6 +7,7 @@ the same meaning, it refuses.
 
 import ast
 import copy
+from collections import Counter
 from collections.abc import Container
 
 
@@ -162,3 +163,19 @@ class Inliner(ast.NodeTransformer):
             return result
         self._hoist(self.flatten(_without_returns(body, "result" + suffix if wanted else None)), call)
         return ast.Name("result" + suffix, ast.Load())
+
+
+def with_callees(name: str, functions: dict[str, ast.FunctionDef]) -> list[ast.FunctionDef]:
+    names = [name]
+    for caller in names:
+        called = (node.id for node in ast.walk(functions[caller]) if isinstance(node, ast.Name))
+        names += [callee for callee in dict.fromkeys(called) if callee in functions and callee not in names]
+    return [functions[name] for name in names]
+
+
+def fuse(function: ast.FunctionDef, definitions: dict[str, ast.stmt]) -> None:
+    """Inlines what it reaches by one call only. A function of bytecode takes 100 bytes of heap besides its body."""
+    functions = {name: other for name, other in definitions.items() if isinstance(other, ast.FunctionDef)}
+    reached = with_callees(function.name, functions)
+    calls = Counter(node.id for part in reached for node in ast.walk(part) if isinstance(node, ast.Name))
+    function.body = Inliner({part.name: part for part in reached if calls[part.name] == 1}).flatten(body_of(function))

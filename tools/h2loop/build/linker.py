@@ -18,7 +18,7 @@ from typing import Literal
 from controller.memory import Memory
 from h2board.memory import BoardMemory
 from h2loop.build.fields import POINTERS, FoldFields
-from h2loop.build.inline import BuildError, Inliner, body_of
+from h2loop.build.inline import BuildError, Inliner, body_of, fuse, with_callees
 from h2loop.build.kept import kept
 from h2loop.build.limits import rebase_far_stores, share_locals
 from h2loop.build.pieces import ON_THUMB, ON_XTENSA, choose_pieces
@@ -171,18 +171,10 @@ def _as_viper(function: ast.FunctionDef, flavour: Flavour) -> ast.FunctionDef:
     return function
 
 
-def _with_callees(name: str, functions: dict[str, ast.FunctionDef]) -> list[ast.FunctionDef]:
-    names = [name]
-    for caller in names:
-        called = (node.id for node in ast.walk(functions[caller]) if isinstance(node, ast.Name))
-        names += [callee for callee in dict.fromkeys(called) if callee in functions and callee not in names]
-    return [functions[name] for name in names]
-
-
 def _through_llvm(name: str, functions: dict[str, ast.FunctionDef], flavour: Flavour) -> ast.stmt:
     from h2loop.build import thumb  # LLVM takes time to load, and no other flavour needs it
 
-    source, *callees = _with_callees(name, functions)
+    source, *callees = with_callees(name, functions)
     wrap = thumb.as_locatable if name == "tick" else thumb.as_function
     if name == "interrupt":
         source, wrap = copy.copy(source), thumb.as_callback
@@ -232,17 +224,18 @@ def _viper_functions(definitions: dict[str, ast.stmt]) -> dict[str, ast.Function
 
 def linked_functions(module: str, name: str) -> list[ast.FunctionDef]:
     """A `@viper` function, and then all that it calls."""
-    return _with_callees(name, _viper_functions(_read((module,))[1]))
+    return with_callees(name, _viper_functions(_read((module,))[1]))
 
 
 def _globals_in(node: ast.AST) -> set[str]:
-    """A local must not bring in a function of its name."""
+    """A local or a method must not bring in a function of its name."""
     if not isinstance(node, ast.FunctionDef):
         return {node.id} if isinstance(node, ast.Name) else set().union(*map(_globals_in, ast.iter_child_nodes(node)))
     table = symtable.symtable(ast.unparse(ast.fix_missing_locations(node)), node.name, "exec")
     tables, found = [table], set[str]()
     for table in tables:
-        found |= {symbol.get_name() for symbol in table.get_symbols() if symbol.is_global()}
+        used = (symbol for symbol in table.get_symbols() if symbol.is_referenced() or symbol.is_declared_global())
+        found |= {symbol.get_name() for symbol in used if symbol.is_global()}
         tables += table.get_children()
     return found
 
@@ -262,7 +255,7 @@ def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) 
     by_llvm = flavour in DIVISIONS
     imports, definitions, fold = _read(modules, by_llvm)
     inlined = _viper_functions(definitions)
-    wholes = [_with_callees(name, inlined) for name in WHOLES if name in inlined]
+    wholes = [with_callees(name, inlined) for name in WHOLES if name in inlined]
     pieces = choose_pieces(wholes[0], ON_XTENSA) if wholes and flavour == "xtensa" else set()
     # The main program has time for bytecode, so a part of the tick that it calls is not made native a second time.
     slow = {part.name for parts in wholes for part in parts[1:] if by_llvm or flavour == "xtensa"} - pieces
@@ -274,6 +267,8 @@ def _link(modules: tuple[str, ...], exports: tuple[str, ...], flavour: Flavour) 
             continue
         statement = copy.deepcopy(definitions[name])
         if not isinstance(statement, ast.FunctionDef) or name not in inlined or name in slow or flavour == "bytecode":
+            if name == "arm" and isinstance(statement, ast.FunctionDef):
+                fuse(statement, definitions)
             _drop_dead_branches(statement)
             used[name] = _Undress().visit(statement)
         elif by_llvm and len(statement.args.args) <= MOST_ASSEMBLER_ARGUMENTS:

@@ -19,6 +19,7 @@ GAIN_MIN_Q12 = 1024
 GAIN_MAX_Q12 = 16384  # times a difference of readings, it stays under 2^30
 
 VOTES = 12
+BLIND_SECONDS = 128  # for which the doubt about a stack that nothing follows grows
 
 # Why a reading is of no use.
 USABLE = 0
@@ -34,6 +35,7 @@ class Correction(Record):
     calm_gain_q12 = word(GAIN_MIN_Q12, GAIN_MAX_Q12)
     lost = word(USABLE, PERHAPS_OPEN)
     lost_at_q10 = word(-1024, 1024)  # the position of the current then
+    blind_turns = word(0, BLIND_SECONDS << 11)  # since then
     unsure = word(0, 1)  # then one of the next two replaces its namesake
     other_offset_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
     other_gain_q12 = word(0, GAIN_MAX_Q12)  # 0 if no gain could explain the jump
@@ -131,7 +133,7 @@ def lose_sensor(mem: "Memory", why: int, level_q15: int) -> None:
     mem.jump.age = smaller(mem.jump.age, 0)
     mem.fault.calm = 0
     mem.fault.wanted = 0
-    mem.law.back_off_q15 = 0
+    mem.correction.blind_turns = 0
     mem.credit.backed_off_q15 = 0
     mem.flicker.nudge_q15 = 0
     if mem.sight.by != ROUGHLY and mem.credit.vouched:  # before that, the means have not caught up

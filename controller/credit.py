@@ -2,7 +2,7 @@
 
 from controller.drift import excursion
 from controller.fault import GAIN_PROBE, SOUND, STACK, SUPPLY_SENSOR, UNDECIDED, ZERO_TEST
-from controller.native import clamp, larger, magnitude, smaller, viper, within
+from controller.native import larger, magnitude, smaller, viper, within
 from controller.observer import BY_INDUCTOR
 from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15
@@ -114,18 +114,6 @@ def back_off(mem: "Memory") -> None:
         excess_q15, mem.credit.backed_off_q15 + ((0 - mem.credit.backed_off_q15) >> mem.slow.quick_shift)
     )
     mem.law.back_off_q15 = mem.credit.backed_off_q15 + mem.credit.dip_q15 + mem.flicker.nudge_q15
-
-
-@viper
-def back_off_blind(mem: "Memory") -> None:
-    """With no reading. If the drift was warmth or cold, much of it goes with the current, which may have moved."""
-    from_q10 = larger(mem.correction.lost_at_q10, -512)
-    tilt_q15 = mem.drift.tilts_q29[0] >> 14
-    level_q15 = (mem.drift.level_q23 >> 8) + ((tilt_q15 * from_q10) >> 10)
-    level_q15 -= within(level_q15, mem.detection.min_fault_q15)  # so much is bubbles
-    tilt_q15 = (level_q15 << 11) // (from_q10 + 1408) - tilt_q15
-    excess_q15 = (tilt_q15 * (mem.drift.positions_q10[0] - from_q10)) >> 10
-    mem.law.back_off_q15 = clamp(excess_q15, 0, mem.law.setpoint_q15 >> 2) * mem.detection.accommodate
 
 
 @viper

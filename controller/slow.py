@@ -1,11 +1,12 @@
 """Work on time scales of many samples takes turns, which keeps the longest step short."""
 
-from controller.correction import SILENT, USABLE, choose_correction, is_true_again, keep_correction
-from controller.credit import back_off_blind, judge_drift, set_budget, split_drift
+from controller.blind import back_off_blind
+from controller.correction import USABLE, choose_correction, is_true_again, keep_correction
+from controller.credit import judge_drift, set_budget, split_drift
 from controller.drift import learn_tilt, locate, measure_drift, measure_drift_by_beta, sum_drift
 from controller.fault import STACK_SENSOR
 from controller.native import viper
-from controller.observer import BY_INDUCTOR, BY_STACK, ROUGHLY
+from controller.observer import BY_INDUCTOR, ROUGHLY
 from controller.record import Record, word
 from controller.relations import measure_stack, weigh_three
 from controller.scales import SLOW_TURNS
@@ -39,6 +40,8 @@ def watch_alarm(mem: "Memory") -> None:
         mem.evidence.moving -= 1
     if mem.evidence.trouble:
         mem.evidence.trouble -= 1
+    else:
+        mem.evidence.went = 0
     if mem.flicker.strikes:
         mem.flicker.strikes -= 1
     if mem.evidence.trouble | mem.flicker.strikes | mem.fault.wanted == 0:
@@ -102,7 +105,7 @@ def run_slow_task(mem: "Memory") -> None:
     elif turn == 7:
         if mem.correction.lost == USABLE:
             judge_drift(mem)
-        elif mem.correction.lost == SILENT and mem.sight.by == BY_STACK:
+        else:
             back_off_blind(mem)
     elif mem.sight.by != ROUGHLY:
         run_learned_task(mem, turn)

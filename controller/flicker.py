@@ -21,7 +21,6 @@ class Flicker(Record):
     nudge_q15 = word(0, 1 << 15)  # taken off the setpoint, to see whether a quiet reading follows
     nudged_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the reading then,
     nudged_walk_q15 = word(-65535, 65535)  # and the walk
-    walked = word(0, 1)  # far enough since then: the reading has one more turn to follow
     usual_q23 = word(0, 1 << 20)  # of jump.flicker_q23, over seconds
     lately_q23 = word(0, 1 << 20)  # and over a tenth of one
     level_q15 = word(-1 << 15, 1 << 15)  # the drift when the reading last flickered as usual,

@@ -4,6 +4,7 @@ The loop then walks the current away, which looks like drift.
 """
 
 from controller.correction import SILENT, lose_sensor
+from controller.credit import lower_reference
 from controller.drift import in_amperes, sudden_drift
 from controller.fault import raise_alarm
 from controller.native import larger, magnitude, viper
@@ -13,6 +14,8 @@ from controller.verdict import is_supply_in_doubt
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from controller.memory import Memory
+
+LAST_NUDGE_Q15 = 1  # the loop has walked far enough, and the reading has one more turn to follow
 
 
 @viper
@@ -34,24 +37,24 @@ def walk(mem: "Memory") -> int:
 @viper
 def find_stuck(mem: "Memory") -> None:
     """A walk upwards may have begun before the reading was seen to be quiet. The higher level gives less current."""
+    lower_reference(mem, larger(walk(mem), 0) >> 1)  # the loop would overshoot in making it good
     lose_sensor(mem, SILENT, larger(mem.flicker.level_q15, mem.drift.recent_q29 >> 14))
     raise_alarm(mem)
 
 
 @viper
-def nudge(mem: "Memory", by_q15: int, walk_q15: int) -> None:
+def nudge(mem: "Memory", by_q15: int) -> None:
     mem.law.back_off_q15 = larger(mem.law.back_off_q15 + by_q15 - mem.flicker.nudge_q15, 0)
     mem.flicker.nudge_q15 = by_q15
-    mem.flicker.walked = 0
-    mem.flicker.nudged_q15 = mem.jump.last_reading_q15
-    mem.flicker.nudged_walk_q15 = walk_q15
 
 
 @viper
 def begin_nudge(mem: "Memory") -> None:
     has_room = mem.law.reference_q15 > mem.detection.min_fault_q15 << 2
     if has_room and not is_supply_in_doubt(mem):
-        nudge(mem, mem.detection.min_fault_q15 << 1, walk(mem))
+        nudge(mem, mem.detection.min_fault_q15 << 1)
+        mem.flicker.nudged_q15 = mem.jump.last_reading_q15
+        mem.flicker.nudged_walk_q15 = walk(mem)
 
 
 @viper
@@ -73,13 +76,13 @@ def weigh_quiet(mem: "Memory") -> None:
     walk_q15 = walk(mem)
     if mem.flicker.nudge_q15:
         if magnitude(mem.jump.last_reading_q15 - mem.flicker.nudged_q15) > threshold_q15 >> 2:
-            nudge(mem, 0, 0)
+            nudge(mem, 0)
             mem.flicker.level_q15 = mem.drift.level_q23 >> 8
             mem.flicker.command_q16 = mem.law.command_q16
-        elif mem.flicker.walked:
+        elif mem.flicker.nudge_q15 == LAST_NUDGE_Q15:
             find_stuck(mem)
         elif walk_q15 - mem.flicker.nudged_walk_q15 > threshold_q15 << 1:
-            mem.flicker.walked = 1
+            nudge(mem, LAST_NUDGE_Q15)
     elif mem.detection.self_test:
         if magnitude(walk_q15) > threshold_q15 >> 1:
             begin_nudge(mem)

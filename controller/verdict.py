@@ -111,7 +111,7 @@ def weigh_parts(mem: "Memory") -> bool:
         mem.drift.recent_q29 = mem.drift.level_q23 << 6
         mem.verdict.stack_recent_q29 = mem.verdict.stack_level_q23 << 6
     elif mem.sight.by == BY_INDUCTOR:
-        by_three = True
+        by_three = mem.flicker.nudge_q15 == 0  # a current reading that has stuck breaks them too
     elif part == UNDECIDED:
         if mem.detection.self_test and mem.fault.wanted == 0 and mem.correction.gain_q12 == GAIN_ONE_Q12:
             await_end(mem)

@@ -28,7 +28,7 @@ def stand_in(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: in
             mem.fault.part = SOUND
     if mem.correction.lost != NOISY:
         return current_q15 - residual_q15
-    if mem.sight.by == ROUGHLY or mem.credit.vouched == 0:  # a noisy reading is better than an unproven model
+    if mem.sight.by == ROUGHLY:  # a noisy reading is better than a rough model
         follow_reading(mem, residual_q15)
         return current_q15
     add_lacking(mem, (residual_q15 * mem.sight.leak_q14) >> (mem.slow.second_shift + 4))  # its mean is still right

@@ -7,8 +7,10 @@ commissioned value is the current sensor's gain over the supply sensor's.
 from controller.correction import GAIN_ONE_Q12
 from controller.inductor import ANSWER_MAX_Q12
 from controller.native import clamp, larger, magnitude, smaller, viper, within
+from controller.observer import ROUGHLY
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_NOISE_Q15
+from controller.sticking import find_stuck
 from h2board.trial import PROBING, WEIGHING, enter
 
 TYPE_CHECKING = False
@@ -22,16 +24,19 @@ RISE_MAX = 65535  # in a beat; times a sine of 64, over 192 beats, it stays unde
 SUM_MAX = 1 << 30
 MANTISSA_MAX = 1 << 14
 MOST_TRIES = 3
+DEAF_BEATS = 8
+AMPLITUDE_MAX_Q16 = 1 << 14
 
 
 class Probe(Record):
     swing_q15 = word(0, 1 << 13)  # the amplitude of the current that it aims at
-    amplitude_q16 = word(0, 1 << 14)  # of the command
+    amplitude_q16 = word(0, AMPLITUDE_MAX_Q16)  # of the command
     last_drive_q16 = word(-COMMAND_MAX_Q16, COMMAND_MAX_Q16)
     sums = words(4, -SUM_MAX, SUM_MAX)  # the reading's rises against a cosine and a sine; then the drive's
     exponent = word(-32, 32)  # of the ratio, once the sums have been cut to size
     drift_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # unproven, when the measuring began
     tries = word(0, MOST_TRIES)
+    unanswered = word(0, DEAF_BEATS << 3)  # samples in a row
     # The reading's answer to the drive, in its steps for each step of that. All 0 if it was not measured.
     real_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)
     imaginary_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)
@@ -90,7 +95,9 @@ def grow_swing(mem: "BoardMemory", beats: int) -> None:
     """After each period of the lead. The sums of one come to about 200 times the reading's amplitude."""
     wanted = (mem.probe.swing_q15 << 12) // mem.correction.gain_q12 * 200
     if beats > DIP_BEATS and magnitude(mem.probe.sums[0]) + magnitude(mem.probe.sums[1]) < wanted:
-        mem.probe.amplitude_q16 = smaller(mem.probe.amplitude_q16 + (mem.probe.amplitude_q16 >> 3) + 1, 1 << 14)
+        mem.probe.amplitude_q16 = smaller(
+            mem.probe.amplitude_q16 + (mem.probe.amplitude_q16 >> 3) + 1, AMPLITUDE_MAX_Q16
+        )
     clear_sums(mem)
 
 
@@ -104,6 +111,19 @@ def is_disturbed(mem: "BoardMemory") -> bool:
 
 
 @viper
+def await_answer(mem: "BoardMemory", rise_q15: int) -> None:
+    """A reading that sticks in a wave of full size shows at once. Its flicker would take several times as long."""
+    is_still = (magnitude(rise_q15) * mem.correction.gain_q12) >> (10 - mem.detection.beat_shift) < mem.probe.swing_q15
+    is_full = mem.trial.count >> mem.detection.beat_shift > LEAD_BEATS and mem.probe.amplitude_q16 < AMPLITUDE_MAX_Q16
+    if is_still and is_full and mem.law.saturated == 0 and mem.credit.vouched and mem.sight.by != ROUGHLY:
+        mem.probe.unanswered += 1
+        if mem.probe.unanswered == DEAF_BEATS << mem.detection.beat_shift:
+            find_stuck(mem)
+    else:
+        mem.probe.unanswered = 0
+
+
+@viper
 def probe(mem: "BoardMemory", reading_q15: int) -> int:
     """Returns what to add to the command."""
     count = mem.trial.count
@@ -114,6 +134,7 @@ def probe(mem: "BoardMemory", reading_q15: int) -> int:
     # Rises, so that a ramp of the setpoint adds nothing.
     rise = within(reading_q15 - mem.trial.last_q15, RISE_MAX >> shift)
     mem.trial.last_q15 = reading_q15
+    await_answer(mem, rise)
     mem.probe.sums[0] += rise * in_phase
     mem.probe.sums[1] -= rise * across
     rise = within(mem.observer.last_drive_q16 - mem.probe.last_drive_q16, RISE_MAX >> shift)

@@ -1,6 +1,6 @@
 """The trips. Each check returns a cause, or 0."""
 
-from controller.correction import PERHAPS_OPEN, SILENT
+from controller.correction import PERHAPS_OPEN, SILENT, USABLE
 from controller.evidence import is_surging
 from controller.fault import GUARDED, PAPER, STACK, SUPPLY_SENSOR, UNDECIDED
 from controller.law import drive_of
@@ -8,6 +8,7 @@ from controller.native import larger, magnitude, viper
 from controller.observer import BY_INDUCTOR, ROUGHLY
 from controller.record import Record, word
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, NO_LIMIT, SLOW_TURNS, SUPPLY_MAX_Q15
+from controller.sticking import find_stuck
 from controller.verdict import is_frozen, is_supply_in_doubt
 from h2board.causes import (
     CORRECTION_LIMIT,
@@ -124,22 +125,36 @@ def check_verdict(mem: "BoardMemory", current_q15: int) -> int:
 
 @viper
 def has_lost_supply(mem: "BoardMemory", current_q15: int) -> bool:
-    """Its reading is stuck, and it fell so fast that the current went. It could rise as fast."""
-    return current_q15 << 3 < mem.law.reference_q15 and mem.trial.stage < FALLING and is_frozen(mem, 0)
+    """It fell so fast that the current went, and its reading proves to be stuck. It could rise as fast."""
+    if current_q15 << 3 < mem.law.reference_q15 and mem.trial.stage < FALLING:
+        mem.evidence.went = 1
+    return mem.evidence.went == 1 and is_frozen(mem, 0)
 
 
 @viper
 def check_fault(mem: "BoardMemory", current_q15: int) -> int:
     cause = 0
+    lost_supply = False
+    if mem.evidence.trouble:
+        lost_supply = has_lost_supply(mem, current_q15)
     if mem.evidence.surge_q15 > mem.limits.short_circuit_q15:
         cause = SHORT_CIRCUIT
-    elif mem.evidence.trouble and has_lost_supply(mem, current_q15):
+    elif lost_supply:
         cause = SUPPLY_SENSOR_FAULT
     elif mem.fault.flagged | mem.fault.part:
         cause = check_verdict(mem, current_q15)
     else:
         mem.response.trusted_q15 = current_q15 - mem.fault.residual_q15
     return cause
+
+
+@viper
+def replace_stuck(mem: "BoardMemory") -> int:
+    """Where a loop with no detector would trip, a proven virtual sensor takes over. Returns a cause, or 0."""
+    if mem.credit.vouched == 0 or is_supply_in_doubt(mem):
+        return NO_RESPONSE
+    find_stuck(mem)
+    return 0
 
 
 @viper
@@ -158,8 +173,12 @@ def check_loop(mem: "BoardMemory", current_q15: int, supply_q15: int, unaided: b
         cause = check_starved(mem, current_q15, drive_q16)
     else:
         mem.response.fed_drive_q16 = COMMAND_MAX_Q16
-    if unaided and (cause | mem.response.collapsed) == 0 and mem.stage.phase == REGULATING:
-        return check_response(mem, current_q15, drive_q16)
+    is_read = unaided or (mem.correction.lost == USABLE and mem.trial.stage < FALLING)
+    if is_read and (cause | mem.response.collapsed) == 0 and mem.stage.phase == REGULATING:
+        cause = check_response(mem, current_q15, drive_q16)
+        if cause and not unaided:
+            cause = replace_stuck(mem)
+        return cause
     mem.response.still_reading_q15 = -65536  # unlike any reading, so the watch starts afresh
     mem.response.last_reading_q15 = current_q15
     return NO_RESPONSE if mem.response.collapsed >= COLLAPSE_TICKS else cause

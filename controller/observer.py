@@ -187,3 +187,5 @@ def follow_reading(mem: "Memory", residual_q15: int) -> None:
     # A model that is only a guess has no better time to learn than in a jolt.
     if mem.observer.jolt_q15 < mem.detection.min_fault_q15 or mem.sight.doubt_shift == 0:
         add_lacking(mem, residual_q15 << (6 - shift - shift))
+    elif mem.credit.dip_q15:  # a probe is long, and what built up meanwhile would pass for a jump
+        add_lacking(mem, (residual_q15 << 2) >> (shift + shift))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from h2loop.campaign.runner import commission
+from h2loop.campaign.runner import Job, commission, run_job
 from h2loop.campaign.scoring import WARM_S, score_healthy
 from h2loop.campaign.subjects import subjects
 from h2loop.campaign.trials import Trial, healthy_trial
@@ -384,3 +384,72 @@ def test_a_zero_test_straight_after_the_first_move_on_a_warm_stack_names_nothing
     trace = simulate(experiment, build_memory(subject.loop, commission(subject), HERE))
     assert (np.ptp(trace["setpoint_a"]) > 20, trace["time_s"][interruptions_in(trace)][-1] > 33) == (True, True)
     assert not trace["diagnosis"].any()
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(("kelvin", "from_a", "to_a"), [(30, 5, 30), (30, 12, 28), (-30, 30, 6)])
+def test_with_a_dead_sensor_a_move_on_an_old_stack_gives_no_more_than_its_setpoint(name, kelvin, from_a, to_a):
+    """At a small current its age hides most of its warmth."""
+    plant = {"start_k": kelvin, "ageing_v_per_h": 28e-6, "age_h": 1000}
+    run = BenchRun(name, 5, [(0, from_a), (3, to_a)], faults=[fault("gain", 2.5, 0)], plant=plant)
+    assert (run.named, to_a * 0.7 < run.between(3.3, 5).max() < to_a + 0.5) == ({"current_sensor"}, True)
+
+
+def test_with_a_dead_sensor_the_current_sinks_only_on_a_stack_that_had_left_its_calibration():
+    sunk_a = [
+        17 - BenchRun("stack", 200, faults=[fault("gain", 2, 0)], plant={"start_k": kelvin}).between(199, 200).mean()
+        for kelvin in (0, 20)
+    ]
+    assert sunk_a == pytest.approx([0, 1], abs=0.3)
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_reading_that_sticks_in_a_step_of_the_supply_is_found_before_the_current_reverses(name):
+    for start_ms in range(2001, 2007):
+        run = BenchRun(name, 2.3, [(0, 13)], [(2, 25), (2.03, 55)], [fault("stuck", start_ms / 1000)])
+        assert (run.named, run.trip) == ({"current_sensor"}, "none"), start_ms
+        assert -4 < run.between(2, 2.3).min() < run.between(2.01, 2.3).max() < 14.5, start_ms
+
+
+@pytest.mark.parametrize("start_s", [2.28, 2.281, 2.282, 2.283])
+def test_a_reading_that_sticks_in_the_probe_is_found_within_three_of_its_waves(start_s):
+    run = BenchRun("stack", 3, [(0, 28)], faults=[fault("contact", 2, 0.005), fault("stuck", start_s)])
+    assert np.ptp(run.between(start_s - 0.01, start_s)) > 2
+    assert (run.between(start_s, start_s + 0.012, "fault_detected").any(), run.between(2, 3).max() < 28.5) == (
+        True,
+        True,
+    )
+
+
+def campaign_run(seed, plant, number, sensors=2):
+    subject = subjects(plant + 1, seed, None, sensors)[plant]
+    return run_job(Job(subject, commission(subject), ("learned",), number))["learned"]
+
+
+@pytest.mark.parametrize(
+    ("run", "what"),
+    [
+        ((5002, 6, 212), "a supply's reading jumps just after a probe has measured"),
+        ((5005, 5, 102, 3), "the current goes before the supply's reading is known to be stuck"),
+        ((5001, 6, 125, 3), "a stuck reading breaks the inductor's relation while it is tested"),
+    ],
+)
+def test_a_fault_at_an_awkward_moment_does_no_harm_and_is_laid_on_its_own_part(run, what):
+    outcome = campaign_run(*run)
+    assert (outcome.verdicts, outcome.excess_a <= 0.5) == ({outcome.part}, True), what
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_noise_from_power_up_is_kept_from_the_current(name):
+    run = BenchRun(name, 2, [(0, 28)], faults=[fault("noise", 0, 0.6)])
+    assert (run.named, run.between(1, 2).max()) == ({"current_sensor"}, pytest.approx(28, abs=0.5))
+
+
+@pytest.mark.parametrize(
+    ("current_a", "kelvin", "turn_s", "volts"),
+    [(26, 0, 1.55, (42.1, 37)), (24, 0, 1.3, (37.3, 45)), (22, 30, 1.3, (42.3, 38))],
+)
+def test_a_supply_that_turns_round_unseen_in_a_probe_is_not_held_against_the_current(current_a, kelvin, turn_s, volts):
+    supply, faults = [(0.9, 40), (turn_s, volts[0]), (turn_s + 0.3, volts[1])], [fault("stuck", 0, sensor="supply")]
+    run = BenchRun("quick cells", 4.5, [(0, current_a)], supply, faults, plant={"start_k": kelvin})
+    assert ("current_sensor" in run.named, run.worst_error_a(4) < 0.3) == (False, True)

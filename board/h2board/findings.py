@@ -100,14 +100,15 @@ def correct_gain(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> None:
 
 
 @viper
-def carry_drift(mem: "BoardMemory", agreed: bool) -> None:
+def carry_drift(mem: "BoardMemory", error_q12: int) -> None:
     """Until the gains agree well again, the drift of every test counts towards naming one of them."""
-    if agreed:
-        mem.findings.carried_q15 = 0
-        mem.findings.leeway_q15 = 0
-    else:
-        mem.findings.carried_q15 = within(mem.findings.carried_q15 + mem.drift.unproven_q15, CURRENT_MAX_Q15)
-        mem.findings.leeway_q15 = smaller(mem.findings.leeway_q15 + (mem.credit.budget_q15 >> 1), 1 << 16)
+    drift_q15 = mem.findings.carried_q15 + mem.drift.unproven_q15
+    leeway_q15 = smaller(mem.findings.leeway_q15 + (mem.credit.budget_q15 >> 1), 1 << 16)
+    if magnitude(error_q12) < gain_tolerance(mem) >> 1:
+        drift_q15 = mem.drift.unproven_q15 - mem.probe.drift_q15  # the probe may have been too early for that
+        leeway_q15 = magnitude(drift_q15) >> 1
+    mem.findings.carried_q15 = within(drift_q15, CURRENT_MAX_Q15)
+    mem.findings.leeway_q15 = leeway_q15
 
 
 @viper
@@ -139,6 +140,18 @@ def has_supply_moved(mem: "BoardMemory", ratio_q12: int, tolerance_q12: int) -> 
 
 
 @viper
+def wants_second_probe(mem: "BoardMemory", ratio_q12: int, tolerance_q12: int) -> bool:
+    """Noise must not pass for a wrong gain. Nor must a supply that has moved there and back unseen."""
+    excess_q12 = magnitude(ratio_q12 - RATIO_ONE_Q12) - tolerance_q12
+    by_supply_q15 = magnitude(supply_drift(mem, ratio_q12))
+    is_unheralded = mem.credit.vouched == 1 and mem.evidence.abrupt | mem.fault.flagged == 0
+    is_doubtful = excess_q12 < tolerance_q12 >> 1 or (
+        is_unheralded and magnitude(mem.drift.unproven_q15) < (by_supply_q15 * 5) >> 3
+    )
+    return excess_q12 > 0 and is_doubtful and mem.findings.retries == 0
+
+
+@viper
 def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool:
     error_q12 = ratio_q12 - RATIO_ONE_Q12
     # A third sensor needs no interruption at a start: the reading at rest will do.
@@ -165,14 +178,15 @@ def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool
         if mem.fault.part == SUPPLY_SENSOR and mem.fault.flagged == 0 and mem.correction.gain_q12 != GAIN_ONE_Q12:
             correct = True  # take back what was corrected in doubt
             ratio_q12 = mem.correction.gain_q12
-    carry_drift(mem, magnitude(error_q12) < gain_tolerance(mem) >> 1 or correct)
     if correct:
         if mem.correction.gain_q12 == GAIN_ONE_Q12:
             mem.fault.wanted = GAIN_PROBE  # again, with a larger swing
         mem.findings.gain_doubt_q12 = gain_tolerance(mem) >> 1
         correct_gain(mem, reading_q15, ratio_q12)
         mem.drift.unproven_q15 = 0
+        mem.probe.drift_q15 = 0
         error_q12 = 0
+    carry_drift(mem, error_q12)
     accept_drift(mem, error_q12)
     mem.evidence.abrupt = 0
     mem.findings.retries = 0
@@ -188,8 +202,7 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
         learn_converter(mem)
     corrected = False
     tolerance_q12 = gain_tolerance(mem)
-    excess_q12 = magnitude(ratio_q12 - RATIO_ONE_Q12) - tolerance_q12
-    marginal = excess_q12 > 0 and excess_q12 < tolerance_q12 >> 1
+    again = wants_second_probe(mem, ratio_q12, tolerance_q12)
     moved = has_supply_moved(mem, ratio_q12, tolerance_q12)
     mem.findings.last_ratio_q12 = ratio_q12 if mem.correction.gain_q12 == GAIN_ONE_Q12 and mem.probe.answer_q12 else 0
     mem.findings.last_level_q15 = mem.drift.level_q23 >> 8
@@ -201,7 +214,7 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
             mem.fault.wanted = 0
             mem.findings.retries = 0
             vouch(mem, 0)
-    elif marginal and mem.findings.retries == 0:  # noise must not pass for a wrong gain: the probe is run again
+    elif again:
         mem.findings.retries = 1
     else:
         corrected = conclude_probe(mem, reading_q15, ratio_q12)

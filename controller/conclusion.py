@@ -127,6 +127,22 @@ def is_clear(mem: "Memory", reading_q15: int, size_q15: int, late: bool) -> bool
 
 
 @viper
+def find_no_jump(mem: "Memory", second_q15: int, third_q15: int, last_q15: int, late: bool) -> None:
+    mem.evidence.trouble = smaller(mem.evidence.trouble + TROUBLE, 3 * TROUBLE)
+    if last_q15 < 0 - mem.detection.min_fault_q15:
+        lower_reference(mem, 0 - last_q15)  # the loop has waited, and would overshoot in catching up
+    if mem.flicker.strikes <= STRIKE:
+        least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
+        bend_q15 = magnitude(last_q15 - third_q15 - third_q15 + second_q15)
+        if bend_q15 < least_q15 + (magnitude(last_q15 - second_q15) >> 1):  # else it is neither, with nothing to learn
+            blame_voltage(mem, third_q15, last_q15)
+        if not late and magnitude(second_q15) > least_q15 and magnitude(last_q15) > magnitude(second_q15) >> 1:
+            mem.evidence.abrupt = 1
+        # The loop's answer to a large residual that lasts could make what follows look flat.
+        mem.observer.jolt_q15 = larger(mem.observer.jolt_q15, magnitude(third_q15 + last_q15) >> 2)
+
+
+@viper
 def conclude(mem: "Memory", reading_q15: int, current_q15: int) -> int:
     """Returns the true current. The first beat may hold only part of a jump, so flatness counts from the next."""
     second_q15 = mem.evidence.residuals_q15[1]
@@ -143,7 +159,6 @@ def conclude(mem: "Memory", reading_q15: int, current_q15: int) -> int:
     if wobble_q15 < tolerance_q15 and clear:
         current_q15 = within(current_q15 - ((second_q15 + third_q15 + third_q15 + last_q15) >> 2), CURRENT_MAX_Q15)
         blame_sensor(mem, reading_q15, current_q15)
-        mem.jump.age = 0  # as losing the sensor does too
     elif is_stuck(mem):
         current_q15 = mem.observer.current_q23 >> 8
         lose_sensor(mem, SILENT, mem.drift.recent_q29 >> 14)
@@ -155,17 +170,7 @@ def conclude(mem: "Memory", reading_q15: int, current_q15: int) -> int:
         mem.evidence.last_reading_q15 = reading_q15
         if growth_q15 < tolerance_q15 and not late and size_q15 > least_q15 - (mem.evidence.margin_q15 >> 1):
             mem.evidence.masked = 1
-        mem.evidence.trouble = smaller(mem.evidence.trouble + TROUBLE, 3 * TROUBLE)
-        if last_q15 < 0 - mem.detection.min_fault_q15:
-            lower_reference(mem, 0 - last_q15)  # the loop has waited, and would overshoot in catching up
-    if mem.jump.age and mem.flicker.strikes <= STRIKE:
-        # A residual that bends is neither, and leaves nothing to learn.
-        if magnitude(last_q15 - third_q15 - third_q15 + second_q15) < least_q15 + (growth_q15 >> 1):
-            blame_voltage(mem, third_q15, last_q15)
-        if not late and size_q15 > least_q15 and magnitude(last_q15) > size_q15 >> 1:
-            mem.evidence.abrupt = 1
-        # The loop's answer to a large residual that lasts could make what follows look flat.
-        mem.observer.jolt_q15 = larger(mem.observer.jolt_q15, magnitude(third_q15 + last_q15) >> 2)
+        find_no_jump(mem, second_q15, third_q15, last_q15, late)
     mem.observer.current_q23 = current_q15 << 8
     mem.jump.age = 0
     return current_q15

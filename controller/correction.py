@@ -34,7 +34,8 @@ class Correction(Record):
     calm_offset_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the same, when nothing was last in question
     calm_gain_q12 = word(GAIN_MIN_Q12, GAIN_MAX_Q12)
     lost = word(USABLE, PERHAPS_OPEN)
-    lost_at_q10 = word(-1024, 1024)  # the position of the current then
+    lost_at_q10 = word(-1024, 1024)  # the position of the current then,
+    lost_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # and the reading
     blind_turns = word(0, BLIND_SECONDS << 11)  # since then
     unsure = word(0, 1)  # then one of the next two replaces its namesake
     other_offset_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
@@ -134,6 +135,7 @@ def lose_sensor(mem: "Memory", why: int, level_q15: int) -> None:
     mem.fault.calm = 0
     mem.fault.wanted = 0
     mem.correction.blind_turns = 0
+    mem.correction.lost_reading_q15 = mem.jump.last_reading_q15
     mem.credit.backed_off_q15 = 0
     mem.flicker.nudge_q15 = 0
     if mem.sight.by != ROUGHLY and mem.credit.vouched:  # before that, the means have not caught up

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 LAST_BEAT = 3
 MOVING_ROUNDS = 3
 TROUBLE = 8  # for each examination that finds no jump; one is forgotten in each round of the slow tasks
+THROWN = 1
+WENT = 2
 
 
 class Jump(Record):
@@ -34,7 +36,7 @@ class Evidence(Record):
     moving = word(0, MOVING_ROUNDS)  # rounds of the slow tasks, from when the voltage last moved unseen
     trouble = word(0, 3 * TROUBLE)  # of examinations that found no jump,
     last_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # and the reading at the end of the last
-    went = word(0, 1)  # the current did, in that trouble
+    upset = word(0, THROWN | WENT)  # what became of the current in that trouble
     surge_q15 = word(0, 65535)  # the current that came on top when most of the stack's voltage went
     filtered = word(0, 1)  # the calibration shows a filter before the ADC
 

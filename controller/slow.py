@@ -41,7 +41,7 @@ def watch_alarm(mem: "Memory") -> None:
     if mem.evidence.trouble:
         mem.evidence.trouble -= 1
     else:
-        mem.evidence.went = 0
+        mem.evidence.upset = 0
     if mem.flicker.strikes:
         mem.flicker.strikes -= 1
     if mem.evidence.trouble | mem.flicker.strikes | mem.fault.wanted == 0:

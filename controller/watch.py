@@ -4,7 +4,7 @@ The reading is believed until there is evidence against the current sensor itsel
 supply sensor or of the stack never takes the loop off a sound reading.
 """
 
-from controller.correction import NOISY, USABLE, correct_reading
+from controller.correction import NOISY, SILENT, USABLE, correct_reading
 from controller.fault import SOUND, UNDECIDED, WATCHING, estimate_fault, has_recovered
 from controller.flicker import note_reading, weigh_noise
 from controller.jump import examine
@@ -19,11 +19,26 @@ if TYPE_CHECKING:
 
 
 @viper
+def is_alive(mem: "Memory", reading_q15: int) -> bool:
+    """It is no longer where it died or stuck. If the virtual sensor has strayed, that is a jump for the self-tests."""
+    return (
+        mem.correction.lost == SILENT
+        and mem.detection.self_test == 1
+        and magnitude(reading_q15 - mem.correction.lost_reading_q15) > mem.detection.min_fault_q15
+        and not is_quiet(mem)
+    )
+
+
+@viper
 def stand_in(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: int) -> int:
     """For a reading that is of no use, until it has agreed for a second."""
-    # A reading that is stuck on the setpoint agrees too.
-    if has_recovered(mem, reading_q15, CURRENT_MAX_Q15 if is_quiet(mem) else residual_q15):
+    distance_q15 = CURRENT_MAX_Q15 if is_quiet(mem) else residual_q15  # one that is stuck on the setpoint agrees too
+    if is_alive(mem, reading_q15):
+        distance_q15 = 0
+    if has_recovered(mem, reading_q15, distance_q15):
         mem.correction.lost = USABLE
+        if magnitude(residual_q15) > mem.detection.min_fault_q15:
+            mem.fault.calm = 0
         if mem.fault.part == UNDECIDED:
             mem.fault.part = SOUND
     if mem.correction.lost != NOISY:

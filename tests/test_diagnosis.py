@@ -453,3 +453,19 @@ def test_a_supply_that_turns_round_unseen_in_a_probe_is_not_held_against_the_cur
     supply, faults = [(0.9, 40), (turn_s, volts[0]), (turn_s + 0.3, volts[1])], [fault("stuck", 0, sensor="supply")]
     run = BenchRun("quick cells", 4.5, [(0, current_a)], supply, faults, plant={"start_k": kelvin})
     assert ("current_sensor" in run.named, run.worst_error_a(4) < 0.3) == (False, True)
+
+
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize("kelvin", [-20, 20])
+def test_a_dead_sensor_that_comes_back_to_a_changed_stack_is_tested_and_used_again(name, kelvin):
+    run = BenchRun(name, 30, faults=[fault("gain", 2, 0, 22)], plant={"warming": [[3, 0], [21, kelvin]]})
+    assert (run.worst_error_a(21, 22) > 1, run.worst_error_a(25) < 0.3) == (True, True)
+    assert run.between(22, 30).max() < max(run.between(21, 22).max(), 17) + 0.5
+    assert not run.between(29, 30, "fault_detected").any()
+
+
+@pytest.mark.parametrize(("stuck_s", "current_a", "volts"), [(2, 22, (30, 50)), (2, 22, (55, 25)), (0, 5, (55, 25))])
+def test_a_supply_that_throws_the_current_unseen_gets_no_second_chance(stuck_s, current_a, volts):
+    supply = [(0.9, 40), (1.9, volts[0]), (4, volts[0]), (4.03, volts[1])]
+    run = BenchRun("stack", 4.2, [(0, current_a)], supply, [fault("stuck", stuck_s, sensor="supply")])
+    assert (run.trip, run.between(3.9, 4).mean()) == ("supply_sensor_fault", pytest.approx(current_a, abs=0.3))

@@ -111,16 +111,18 @@ def is_disturbed(mem: "BoardMemory") -> bool:
 
 
 @viper
-def await_answer(mem: "BoardMemory", rise_q15: int) -> None:
+def await_answer(mem: "BoardMemory", rise_q15: int, drive_rise_q16: int) -> None:
     """A reading that sticks in a wave of full size shows at once. Its flicker would take several times as long."""
-    is_still = (magnitude(rise_q15) * mem.correction.gain_q12) >> (10 - mem.detection.beat_shift) < mem.probe.swing_q15
-    is_full = mem.trial.count >> mem.detection.beat_shift > LEAD_BEATS and mem.probe.amplitude_q16 < AMPLITUDE_MAX_Q16
-    if is_still and is_full and mem.law.saturated == 0 and mem.credit.vouched and mem.sight.by != ROUGHLY:
-        mem.probe.unanswered += 1
-        if mem.probe.unanswered == DEAF_BEATS << mem.detection.beat_shift:
-            find_stuck(mem)
-    else:
+    shift = mem.detection.beat_shift
+    is_still = (magnitude(rise_q15) * mem.correction.gain_q12) >> (10 - shift) < mem.probe.swing_q15
+    is_full = mem.trial.count >> shift > LEAD_BEATS and mem.probe.amplitude_q16 < AMPLITUDE_MAX_Q16
+    if not (is_still and is_full and mem.credit.vouched and mem.sight.by != ROUGHLY):
         mem.probe.unanswered = 0
+    elif magnitude(drive_rise_q16) << (shift + 1) > mem.probe.amplitude_q16:  # a limit may have cut the wave
+        mem.probe.unanswered += 1
+        if mem.probe.unanswered == DEAF_BEATS << shift:
+            mem.probe.unanswered = 0
+            find_stuck(mem)
 
 
 @viper
@@ -134,13 +136,13 @@ def probe(mem: "BoardMemory", reading_q15: int) -> int:
     # Rises, so that a ramp of the setpoint adds nothing.
     rise = within(reading_q15 - mem.trial.last_q15, RISE_MAX >> shift)
     mem.trial.last_q15 = reading_q15
-    await_answer(mem, rise)
     mem.probe.sums[0] += rise * in_phase
     mem.probe.sums[1] -= rise * across
-    rise = within(mem.observer.last_drive_q16 - mem.probe.last_drive_q16, RISE_MAX >> shift)
+    drive_rise = within(mem.observer.last_drive_q16 - mem.probe.last_drive_q16, RISE_MAX >> shift)
     mem.probe.last_drive_q16 = mem.observer.last_drive_q16
-    mem.probe.sums[2] += rise * in_phase
-    mem.probe.sums[3] -= rise * across
+    mem.probe.sums[2] += drive_rise * in_phase
+    mem.probe.sums[3] -= drive_rise * across
+    await_answer(mem, rise, drive_rise)
     if angle & 31 == 0:
         beats = count >> shift
         # The swing stays below the setpoint, and its middle sinks, so that no step of the ADC stays within it.

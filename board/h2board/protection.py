@@ -1,7 +1,7 @@
 """The trips. Each check returns a cause, or 0."""
 
 from controller.correction import PERHAPS_OPEN, SILENT, USABLE
-from controller.evidence import is_surging
+from controller.evidence import THROWN, WENT, is_surging
 from controller.fault import GUARDED, PAPER, STACK, SUPPLY_SENSOR, UNDECIDED
 from controller.law import drive_of
 from controller.native import larger, magnitude, viper
@@ -125,10 +125,19 @@ def check_verdict(mem: "BoardMemory", current_q15: int) -> int:
 
 @viper
 def has_lost_supply(mem: "BoardMemory", current_q15: int) -> bool:
-    """It fell so fast that the current went, and its reading proves to be stuck. It could rise as fast."""
-    if current_q15 << 3 < mem.law.reference_q15 and mem.trial.stage < FALLING:
-        mem.evidence.went = 1
-    return mem.evidence.went == 1 and is_frozen(mem, 0)
+    """It moved unseen, so fast that the current was thrown or went. It could do worse the next time."""
+    if mem.trial.stage < FALLING:
+        if current_q15 << 3 < mem.law.reference_q15:
+            mem.evidence.upset |= WENT
+        elif (
+            magnitude(current_q15 - mem.law.reference_q15)
+            > ((mem.detection.min_fault_q15 << 3) + mem.credit.dip_q15) >> 1
+        ):
+            mem.evidence.upset |= THROWN
+    # A reading that has only jumped throws the current too, but sees the next move.
+    return (mem.evidence.upset != 0 and is_frozen(mem, 0)) or (
+        mem.evidence.upset >= WENT and mem.fault.part == SUPPLY_SENSOR
+    )
 
 
 @viper

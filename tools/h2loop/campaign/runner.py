@@ -18,7 +18,7 @@ from h2loop.image.loop import build_memory
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import stack_of
 
-HEALTHY_RUN_S = 1800.0
+HEALTHY_RUN_S = 3600.0  # a third of it is the warm-up
 
 
 @dataclass(frozen=True)

@@ -68,5 +68,7 @@ def weigh_noise(mem: "Memory", change_q15: int, least_q15: int) -> None:
 def weigh_noise_at_rest(mem: "Memory", noise_q15: int) -> None:
     """Given its mean distance from its zero before the start. With so much, no self-test would be right."""
     if noise_q15 > (mem.detection.min_fault_q15 * 5) >> 3 and mem.correction.lost == USABLE:
+        if magnitude(mem.correction.offset_q15) < noise_q15 << 1:  # nor was that zero
+            mem.correction.offset_q15 = 0
         lose_sensor(mem, NOISY, 0)
         raise_alarm(mem)

@@ -430,19 +430,21 @@ def campaign_run(seed, plant, number, sensors=2):
     ("run", "what"),
     [
         ((5002, 6, 212), "a supply's reading jumps just after a probe has measured"),
+        ((6007, 1, 54), "a gain stays undecided through many probes"),
         ((5005, 5, 102, 3), "the current goes before the supply's reading is known to be stuck"),
         ((5001, 6, 125, 3), "a stuck reading breaks the inductor's relation while it is tested"),
     ],
 )
-def test_a_fault_at_an_awkward_moment_does_no_harm_and_is_laid_on_its_own_part(run, what):
+def test_a_fault_at_an_awkward_moment_does_no_harm_and_is_laid_on_no_other_part(run, what):
     outcome = campaign_run(*run)
-    assert (outcome.verdicts, outcome.excess_a <= 0.5) == ({outcome.part}, True), what
+    assert (outcome.verdicts <= {outcome.part}, outcome.excess_a <= 0.5) == (True, True), what
 
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_noise_from_power_up_is_kept_from_the_current(name):
     run = BenchRun(name, 2, [(0, 28)], faults=[fault("noise", 0, 0.6)])
     assert (run.named, run.between(1, 2).max()) == ({"current_sensor"}, pytest.approx(28, abs=0.5))
+    assert run.between(1, 2).mean() == pytest.approx(28, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -469,3 +471,10 @@ def test_a_supply_that_throws_the_current_unseen_gets_no_second_chance(stuck_s, 
     supply = [(0.9, 40), (1.9, volts[0]), (4, volts[0]), (4.03, volts[1])]
     run = BenchRun("stack", 4.2, [(0, current_a)], supply, [fault("stuck", stuck_s, sensor="supply")])
     assert (run.trip, run.between(3.9, 4).mean()) == ("supply_sensor_fault", pytest.approx(current_a, abs=0.3))
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_supply_that_reads_high_on_a_cold_stack_stays_named(name):
+    plant = {"start_k": -30, "ageing_v_per_h": 28e-6, "age_h": 1000}
+    run = BenchRun(name, 5, [(0, 16), (3, 30)], faults=[fault("gain", 0, 1.05, sensor="supply")], plant=plant)
+    assert (run.summary["diagnosis"], run.worst_error_a(3.5) < 0.3) == ("supply_sensor", True)

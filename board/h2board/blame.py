@@ -3,7 +3,7 @@
 from controller.correction import (
     GAIN_ONE_Q12,
 )
-from controller.credit import SUPPLY_FAULT_SECONDS
+from controller.credit import SUPPLY_FAULT_SECONDS, settle
 from controller.drift import sudden_drift
 from controller.fault import CURRENT_SENSOR, SOUND, STACK, STACK_SENSOR, SUPPLY_SENSOR, UNDECIDED, raise_alarm
 from controller.native import larger, magnitude, viper, within
@@ -54,6 +54,8 @@ def name_sound_gains(mem: "BoardMemory", ratio_q12: int) -> None:
         change_q15 = level_q15 - mem.verdict.before_q15
         left_q15 = magnitude(change_q15 - supply_drift(mem, ratio_q12))
         mem.fault.part = SOUND
+        if part == SUPPLY_SENSOR:
+            settle(mem)  # for it is tested again
         if part == UNDECIDED and magnitude(change_q15) > threshold_q15 << 1 and mem.sight.by == BY_STACK:
             # A supply reading that is only a little wrong moves the current as far.
             mem.fault.part = STACK if left_q15 > magnitude(change_q15) >> 1 else UNDECIDED
@@ -90,7 +92,9 @@ def likelier_later(mem: "BoardMemory", by_current_q15: int, by_supply_q15: int) 
     if fits_current and (mem.evidence.abrupt or not fits_supply):
         return CURRENT_SENSOR
     if fits_current:
-        return SUPPLY_SENSOR if sudden else UNDECIDED
+        # If the gains disagreed before, a rise of the drift may be only the probe's dip ending on a warm stack.
+        is_new = mem.findings.leeway_q15 < mem.credit.budget_q15 << 1 or mem.drift.unproven_q15 < 0
+        return SUPPLY_SENSOR if sudden and is_new else UNDECIDED
     return SUPPLY_SENSOR if fits_supply or by_supply_q15 < by_current_q15 else SOUND
 
 
@@ -143,7 +147,8 @@ def weigh_gains(mem: "BoardMemory", ratio_q12: int) -> bool:
     # A bad contact weakens the answer a little too, but gives far more drift than a gain as wrong would.
     drift_q15 = mem.drift.unproven_q15 + mem.findings.carried_q15
     by_supply_q15 = supply_drift(mem, ratio_q12)
-    if error_q12 < 0 and (mem.fault.part == STACK or drift_q15 < by_supply_q15 << 1):
+    is_contact = mem.fault.part == STACK or (drift_q15 < by_supply_q15 << 1 and mem.fault.part != SUPPLY_SENSOR)
+    if error_q12 < 0 and is_contact:
         tolerance_q12 += tolerance_q12 if mem.credit.vouched else 0
     if magnitude(error_q12) > tolerance_q12:
         return name_wrong_gain(mem, ratio_q12)

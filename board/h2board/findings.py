@@ -55,6 +55,18 @@ def learn_converter(mem: "BoardMemory") -> None:
 
 
 @viper
+def carry_drift(mem: "BoardMemory", error_q12: int, kept_q15: int) -> None:
+    """Until the gains agree well again, the drift of every test counts towards naming one of them."""
+    drift_q15 = mem.findings.carried_q15 + mem.drift.unproven_q15 - kept_q15
+    leeway_q15 = smaller(mem.findings.leeway_q15 + (mem.credit.budget_q15 >> 1), 1 << 16)
+    if magnitude(error_q12) < gain_tolerance(mem) >> 1:
+        drift_q15 = mem.drift.unproven_q15 - mem.probe.drift_q15  # the probe may have been too early for that
+        leeway_q15 = magnitude(drift_q15) >> 1
+    mem.findings.carried_q15 = within(drift_q15, CURRENT_MAX_Q15)
+    mem.findings.leeway_q15 = leeway_q15
+
+
+@viper
 def accept_drift(mem: "BoardMemory", error_q12: int) -> None:
     """Both sensors are sound. A stack that wanders is measured from the middle of that, and given more room."""
     unproven_q15 = mem.drift.unproven_q15
@@ -74,7 +86,9 @@ def accept_drift(mem: "BoardMemory", error_q12: int) -> None:
     # A gain that is creeping towards the tolerance keeps its share on credit.
     if error_q12 * side > gain_tolerance(mem) >> 1:
         kept_q15 += (mem.fault.current_q15 * error_q12) >> 12
-    vouch(mem, within(kept_q15, budget_q15 - (budget_q15 >> 2)))
+    kept_q15 = within(kept_q15, budget_q15 - (budget_q15 >> 2))
+    carry_drift(mem, error_q12, kept_q15)
+    vouch(mem, kept_q15)
 
 
 @viper
@@ -97,18 +111,6 @@ def correct_gain(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> None:
     change_q15 = recorrect(mem, reading_q15, mem.correction.offset_q15, gain_q12)
     mem.observer.current_q23 = clamp((mem.observer.current_q23 >> 8) - change_q15, 0, CURRENT_MAX_Q15) << 8
     mem.drift.tilts_q29[0] = mem.drift.proven_tilts_q29[0]
-
-
-@viper
-def carry_drift(mem: "BoardMemory", error_q12: int) -> None:
-    """Until the gains agree well again, the drift of every test counts towards naming one of them."""
-    drift_q15 = mem.findings.carried_q15 + mem.drift.unproven_q15
-    leeway_q15 = smaller(mem.findings.leeway_q15 + (mem.credit.budget_q15 >> 1), 1 << 16)
-    if magnitude(error_q12) < gain_tolerance(mem) >> 1:
-        drift_q15 = mem.drift.unproven_q15 - mem.probe.drift_q15  # the probe may have been too early for that
-        leeway_q15 = magnitude(drift_q15) >> 1
-    mem.findings.carried_q15 = within(drift_q15, CURRENT_MAX_Q15)
-    mem.findings.leeway_q15 = leeway_q15
 
 
 @viper
@@ -186,7 +188,6 @@ def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool
         mem.drift.unproven_q15 = 0
         mem.probe.drift_q15 = 0
         error_q12 = 0
-    carry_drift(mem, error_q12)
     accept_drift(mem, error_q12)
     mem.evidence.abrupt = 0
     mem.findings.retries = 0

@@ -457,6 +457,18 @@ def test_a_supply_that_turns_round_unseen_in_a_probe_is_not_held_against_the_cur
     assert ("current_sensor" in run.named, run.worst_error_a(4) < 0.3) == (False, True)
 
 
+def test_a_gain_that_stays_undecided_does_not_cycle_the_stack():
+    run = BenchRun("stack", 60, faults=[fault("gain", 0, 1.05, sensor="supply")], plant={"start_k": 30})
+    assert (run.summary["diagnosis"], run.summary["interruptions"] <= 2) == ("undecided", True)
+
+
+@pytest.mark.parametrize("gain", [0.85, 1.15])
+def test_a_gain_that_creeps_is_corrected_on_its_way(gain):
+    faults = [fault("gain", 3 * n, 1 + (gain - 1) * n / 60, 3 * n + 3) for n in range(1, 61)]
+    run = BenchRun("stack", 183, [(0, 25)], WANDER, faults)
+    assert (run.named, run.between(2, 183).max() < 26.2, run.worst_error_a(150) < 1) == ({"current_sensor"}, True, True)
+
+
 @pytest.mark.parametrize("name", PLANTS)
 @pytest.mark.parametrize("kelvin", [-20, 20])
 def test_a_dead_sensor_that_comes_back_to_a_changed_stack_is_tested_and_used_again(name, kelvin):

@@ -1,4 +1,4 @@
-"""From five numbers to a bench that works with no edit. H2LOOP_RATINGS=300 tries that many."""
+"""From five numbers to a bench that works with no edit. H2LOOP_RATINGS=100:400 tries those seeds."""
 
 import json
 import os
@@ -94,7 +94,7 @@ def holds(h2loop, rng, duration_s=20):
         )
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("H2LOOP_RATINGS", "3"))))
+@pytest.mark.parametrize("seed", range(*map(int, os.environ.get("H2LOOP_RATINGS", "3").split(":"))))
 def test_any_rating_rides_through_a_fault_of_15_percent_or_is_told_what_would(h2loop, seed):
     rng = np.random.default_rng([seed, 15])
     flags = drawn(rng)
@@ -122,6 +122,14 @@ def test_any_rating_rides_through_a_fault_of_15_percent_or_is_told_what_would(h2
 def test_the_hard_ones_too(h2loop, flags):
     assert h2loop("init", *flags.split())[0] == 0
     holds(h2loop, np.random.default_rng(1), 10)
+
+
+@pytest.mark.parametrize("seed", [5, 13])
+def test_a_gain_that_the_probe_leaves_in_doubt_is_not_tested_over_and_over(h2loop, seed):
+    """In the first it is a little off once corrected. In the second, ringing hides that the reading jumped."""
+    rng = np.random.default_rng([seed, 15])
+    assert h2loop("init", *drawn(rng).split())[0] == 0
+    holds(h2loop, rng)
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,8 @@ def likelier_later(mem: "BoardMemory", by_current_q15: int, by_supply_q15: int) 
     sudden = magnitude(sudden_drift(mem)) > (mem.detection.min_fault_q15 * 3) >> 2
     if fits_current and (mem.evidence.abrupt or not fits_supply):
         return CURRENT_SENSOR
+    if mem.evidence.abrupt and by_current_q15 << 2 < by_supply_q15:  # the drift has not caught up with it
+        return CURRENT_SENSOR
     if fits_current:
         # If the gains disagreed before, a rise of the drift may be only the probe's dip ending on a warm stack.
         is_new = mem.findings.leeway_q15 < mem.credit.budget_q15 << 1 or mem.drift.unproven_q15 < 0
@@ -121,8 +123,9 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
     if part == SOUND and magnitude(ratio_q12 - RATIO_ONE_Q12) < gain_tolerance(mem) << 1:
         name_sound_gains(mem, ratio_q12)
         return False
-    # What was once undecided is not decided in favour of more current.
-    risky = mem.fault.part == UNDECIDED and ratio_q12 > RATIO_ONE_Q12 and mem.evidence.abrupt == 0
+    # What was once undecided is decided in favour of more current only by a wide margin.
+    is_close = by_supply_q15 < ((mem.findings.leeway_q15 + mem.credit.budget_q15) * 3 >> 1) + by_current_q15
+    risky = mem.fault.part == UNDECIDED and ratio_q12 > RATIO_ONE_Q12 and mem.evidence.abrupt == 0 and is_close
     if part == CURRENT_SENSOR and not risky:
         mem.fault.part = SOUND if mem.fault.part == UNDECIDED else mem.fault.part
         raise_alarm(mem)

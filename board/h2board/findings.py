@@ -6,7 +6,7 @@ from controller.correction import (
     GAIN_ONE_Q12,
 )
 from controller.credit import vouch
-from controller.fault import GAIN_PROBE, SUPPLY_SENSOR, ZERO_TEST, raise_alarm
+from controller.fault import GAIN_PROBE, SOUND, SUPPLY_SENSOR, ZERO_TEST, raise_alarm
 from controller.inductor import ANSWER_MAX_Q12
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.observer import BY_STACK, ROUGHLY
@@ -84,8 +84,8 @@ def accept_drift(mem: "BoardMemory", error_q12: int) -> None:
         mem.findings.side = side
         mem.findings.position_q10 = mem.drift.positions_q10[0]
     # A gain that is creeping towards the tolerance keeps its share on credit.
-    if error_q12 * side > gain_tolerance(mem) >> 1:
-        kept_q15 += (mem.fault.current_q15 * error_q12) >> 12
+    if error_q12 * side > gain_tolerance(mem) >> 1 and mem.fault.part == SOUND:
+        kept_q15 += within((mem.fault.current_q15 * error_q12) >> 12, budget_q15 >> 1)
     kept_q15 = within(kept_q15, budget_q15 - (budget_q15 >> 2))
     carry_drift(mem, error_q12, kept_q15)
     vouch(mem, kept_q15)

@@ -25,7 +25,6 @@ def blind_excess(mem: "Memory") -> int:
     if moved_q10 > 0:
         level_q15 += doubt_q15
     tilt_q15 = within((level_q15 << 10) // (from_q10 + 768), larger(size_q15, threshold_q15 * 6))
-    mem.correction.blind_turns = smaller(mem.correction.blind_turns + 1, BLIND_SECONDS << mem.slow.second_shift)
     wander_q15 = (doubt_q15 * (mem.correction.blind_turns >> mem.slow.second_shift)) >> 6
     return larger(((tilt_q15 - learned_q15) * moved_q10) >> 10, 0) + wander_q15
 
@@ -33,6 +32,7 @@ def blind_excess(mem: "Memory") -> int:
 @viper
 def back_off_blind(mem: "Memory") -> None:
     """Any other back-off is let go gradually."""
+    mem.correction.blind_turns = smaller(mem.correction.blind_turns + 1, BLIND_SECONDS << mem.slow.second_shift)
     excess_q15 = 0
     if mem.correction.lost == SILENT and mem.sight.by == BY_STACK:
         excess_q15 = clamp(blind_excess(mem), 0, mem.law.setpoint_q15 >> 1) * mem.detection.accommodate

@@ -67,8 +67,10 @@ def weigh_noise(mem: "Memory", change_q15: int, least_q15: int) -> None:
 @viper
 def weigh_noise_at_rest(mem: "Memory", noise_q15: int) -> None:
     """Given its mean distance from its zero before the start. With so much, no self-test would be right."""
-    if noise_q15 > (mem.detection.min_fault_q15 * 5) >> 3 and mem.correction.lost == USABLE:
+    eighths = 5 if mem.sight.by == ROUGHLY else 3  # commissioning has set the threshold far above the noise
+    if noise_q15 > (mem.detection.min_fault_q15 * eighths) >> 3 and mem.correction.lost == USABLE:
         if magnitude(mem.correction.offset_q15) < noise_q15 << 1:  # nor was that zero
             mem.correction.offset_q15 = 0
+        mem.observer.lacking_q23 = 0  # the diodes will not lift it now
         lose_sensor(mem, NOISY, 0)
         raise_alarm(mem)

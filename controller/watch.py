@@ -43,9 +43,14 @@ def stand_in(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: in
             mem.fault.part = SOUND
     if mem.correction.lost != NOISY:
         return current_q15 - residual_q15
-    if mem.sight.by == ROUGHLY:  # a noisy reading is better than a rough model
+    # A noisy reading is better than a rough model, or than any in a soft start.
+    if mem.sight.by == ROUGHLY or mem.observer.opens_q16[0]:
         follow_reading(mem, residual_q15)
         return current_q15
+    if mem.credit.vouched == 0 and mem.correction.blind_turns < 8 << mem.slow.quick_shift:  # the noise has thrown it
+        shift = mem.detection.beat_shift
+        mem.observer.current_q23 += (residual_q15 << 5) >> shift
+        add_lacking(mem, residual_q15 >> (shift + shift))
     add_lacking(mem, (residual_q15 * mem.sight.leak_q14) >> (mem.slow.second_shift + 4))  # its mean is still right
     return current_q15 - residual_q15
 

@@ -485,6 +485,14 @@ def test_a_supply_that_throws_the_current_unseen_gets_no_second_chance(stuck_s, 
     assert (run.trip, run.between(3.9, 4).mean()) == ("supply_sensor_fault", pytest.approx(current_a, abs=0.3))
 
 
+@pytest.mark.parametrize("sensors", [2, 3])
+def test_noise_in_a_soft_start_never_draws_current_back(sensors):
+    """Taken for a jump, it made the loop lower the drive, until the widening gates shorted the stack."""
+    for hundredths in range(40, 100):
+        run = BenchRun("quick cells", 0.7, [(0, 5)], faults=[fault("noise", 0, hundredths / 100)], sensors=sensors)
+        assert -1 < run.between(0, 0.7).min() <= run.between(0.3, 0.7).max() < 7, hundredths
+
+
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_supply_that_reads_high_on_a_cold_stack_stays_named(name):
     plant = {"start_k": -30, "ageing_v_per_h": 28e-6, "age_h": 1000}

@@ -149,6 +149,8 @@ def seek_current(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
         drive_q16 = found_drive(mem)
         begin_start(mem, supply_q15, smaller((drive_q16 << 15) // larger(supply_q15, 1), mem.tuning.duty_max_q16))
         begin_watching(mem)
+        if mem.detection.detector >= GUARDED and mem.stage.survey == 0:  # before any of it passes for a jump
+            weigh_noise_at_rest(mem, mem.sequence.noise_q23 >> 8)
     elif mem.seek.count >> mem.detection.beat_shift >= 4:
         note_zero(mem, current_q15)
     mem.seek.count += 1
@@ -183,8 +185,6 @@ def soft_start(mem: "BoardMemory", current_q15: int) -> None:
         if mem.sequence.enable_q16 >= WHOLE_PERIOD_Q16:
             mem.sequence.enable_q16 = WHOLE_PERIOD_Q16
             mem.stage.phase = REGULATING
-            if mem.detection.detector >= GUARDED and mem.stage.survey == 0:
-                weigh_noise_at_rest(mem, mem.sequence.noise_q23 >> 8)
 
 
 @viper

@@ -404,7 +404,7 @@ def test_with_a_dead_sensor_the_current_sinks_only_on_a_stack_that_had_left_its_
 
 
 @pytest.mark.parametrize("name", PLANTS)
-def test_a_reading_that_sticks_in_a_step_of_the_supply_is_found_before_the_current_reverses(name):
+def test_a_reading_that_sticks_in_a_step_of_the_supply_draws_under_4_a_back(name):
     for start_ms in range(2001, 2007):
         run = BenchRun(name, 2.3, [(0, 13)], [(2, 25), (2.03, 55)], [fault("stuck", start_ms / 1000)])
         assert (run.named, run.trip) == ({"current_sensor"}, "none"), start_ms

@@ -25,6 +25,8 @@ class Converter:
     dead_duty: float = 0.0  # dead time times switching frequency
     diode_v: float = 0.7
     legs: int = 2  # 1 is a plain buck, with no L_s and no C_s
+    lp_left: float = 1.0  # the share of lp_h that is left at rated_a; `Circuit` is linear, and leaves this out
+    rated_a: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,30 @@
-"""What the stack's faults make of it."""
+"""What faults make of the stack and of the converter."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from plant_emulator.faults import Fault
 from plant_emulator.impedance import Impedance
 from plant_emulator.profile import Floats
-from plant_emulator.sensors import Fault
 from plant_emulator.stack import Kinetics, Stack
 
 STACK_FAULT_OHM = {"short": 0.005, "open": 1e4}
 CONTACT_STAGE = 1.25  # a worsening contact changes the circuit each time the resistance has grown by this factor
+
+
+def converter_damage(faults: list[Fault], times_s: Floats) -> Floats:
+    """Four rows: the share of L_p that is left, the ohms that each switch has gained, and 1 if the low one works."""
+    damage = np.repeat([[1.0], [0.0], [0.0], [1.0]], len(times_s), axis=1)
+    choke_share, high_ohm, low_ohm, low_works = damage
+    for fault in faults:
+        if fault.kind == "choke":
+            choke_share *= fault.factor(times_s)
+        elif fault.kind == "low_switch_open":
+            low_works[fault.active(times_s)] = 0
+        else:
+            (high_ohm if fault.kind == "high_switch" else low_ohm)[:] += fault.amount * fault.grown(times_s)
+    return damage
 
 
 @dataclass(frozen=True)
@@ -30,14 +44,14 @@ class Damage:
             if fault.kind == "cell_short":
                 shorted += active * fault.amount
             elif fault.kind == "contact":
-                grown = np.clip((times_s - fault.start_s) / fault.ramp_s, 0, 1) if fault.ramp_s else 1.0
-                ohm, base_ohm = active * grown * fault.amount, stack.impedance.series_ohm
+                grown = fault.grown(times_s)
+                ohm, base_ohm = grown * fault.amount, stack.impedance.series_ohm
                 stage = np.floor(np.log1p(ohm / base_ohm) / np.log(CONTACT_STAGE))
                 staged_ohm = np.where(grown < 1, base_ohm * (CONTACT_STAGE**stage - 1), ohm)
                 contact_ohm += staged_ohm
                 rest_ohm += ohm - staged_ohm
             else:
-                resistor_ohm[active] = STACK_FAULT_OHM[fault.kind]
+                resistor_ohm[active] = fault.amount or STACK_FAULT_OHM[fault.kind]
         resistor_ohm[(shorted >= stack.cells) & (resistor_ohm == 0)] = STACK_FAULT_OHM["short"]
         return cls(np.where(resistor_ohm > 0, 0, 1 - shorted / stack.cells), resistor_ohm, contact_ohm, rest_ohm)
 

@@ -1,6 +1,6 @@
 """The whole plant as a board sees it: PWM counts in, ADC counts out."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from math import expm1
 
@@ -9,16 +9,20 @@ import numpy as np
 from plant_emulator.adc import Adc
 from plant_emulator.circuit import CELLS, V_STACK, Converter
 from plant_emulator.conditions import Ageing, BubbleGrowth, Bubbles, pressure_v
-from plant_emulator.damage import Damage, Stage
+from plant_emulator.cycle import connect_cycles, connect_load
+from plant_emulator.damage import Damage, Stage, converter_damage
+from plant_emulator.faults import Fault
+from plant_emulator.gates import Pwm
 from plant_emulator.kernel import CPYTHON, Engine
 from plant_emulator.models import INPUTS, ROWS_AT_ONCE, models_of
 from plant_emulator.panel import Panel
 from plant_emulator.profile import Floats, Profile
+from plant_emulator.reading import sense
 from plant_emulator.sample import advance
-from plant_emulator.sensors import Channel, Fault, Sensors, sense
+from plant_emulator.sensors import Channel, Flaws, Sensors
 from plant_emulator.stack import Stack
 from plant_emulator.state import BLOCK, State
-from plant_emulator.supply import Source, connect_supply
+from plant_emulator.supply import Ripple, Source, connect_supply
 
 
 def _zero() -> Profile:
@@ -34,7 +38,7 @@ class PlantSetup:
     supply_sensor: Channel
     period_s: float
     pwm_steps: int
-    delay_samples: int = 1
+    delay_samples: float = 1
     warming: Profile = field(default_factory=_zero)
     precharge_a: float = 0.0  # the stack starts as charged as this current would have left it
     faults: tuple[Fault, ...] = ()
@@ -45,6 +49,22 @@ class PlantSetup:
     pressure_bar: Profile = field(default_factory=_zero)
     ageing: Ageing = field(default_factory=Ageing)
     bubbles: Bubbles | None = None
+    switched: bool = False
+    pwm: Pwm = field(default_factory=Pwm)
+    flaws: Flaws = field(default_factory=Flaws)
+    ripple: Ripple = field(default_factory=Ripple)
+
+    @property
+    def in_intervals(self) -> bool:
+        """Whether it has anything that the exact matrices of the averaged, linear circuit cannot hold."""
+        return (
+            self.switched
+            or self.converter.lp_left < 1
+            or 0 < self.delay_samples < 1
+            or self.ripple.peak_to_peak_v > 0
+            or (isinstance(self.source, Source) and self.source.series_h > 0)
+            or any(fault.part == "converter" for fault in self.faults)
+        )
 
     @cached_property
     def _pressure_v(self) -> Profile:
@@ -73,7 +93,13 @@ class Plant:
         p.sensor_filtered = converter.sensor_filter_hz > 0
         p.curve_v = engine.buffer(np.array(stack.source_table_v, float))
         p.curve_points, p.curve_step_a = len(stack.source_table_v), stack.table_step_a
-        self._diodes = connect_supply(p, engine, setup.supply, setup.source)
+        self._diodes = connect_supply(p, engine, setup.supply, setup.source, setup.ripple)
+        p.switched, p.in_intervals = setup.switched, setup.in_intervals
+        setup.pwm.connect(p)
+        self._converter_damage = converter_damage([], np.zeros(BLOCK))
+        p.choke_share, p.high_switch_ohms, p.low_switch_ohms, p.low_switch_states = map(
+            engine.buffer, self._converter_damage
+        )
 
         self._shift_v, self._shift_ohm, self._bubbles_v = slow = np.zeros((3, BLOCK))
         p.shift_v, p.shift_ohm, p.bubbles_due_v = map(engine.buffer, slow)
@@ -87,16 +113,23 @@ class Plant:
         self._charge()
         if p.is_panel:  # in the dark, the stack has charged the capacitor through the upper diode
             p.supply_v = max(p.supply_v, p.x[V_STACK])
+        if p.in_intervals:
+            connect_cycles(p, engine, converter, stack.impedance, setup.pwm, setup.seed)
         self._enter_stage()
 
         channels = [setup.current_sensor, setup.supply_sensor, *filter(None, [setup.stack_sensor])]
-        self._sensors = Sensors(p, engine, channels, setup.adc, setup.faults, setup.seed)
+        self._sensors = Sensors(p, engine, channels, setup.adc, setup.flaws, setup.pwm, setup.faults, setup.seed)
         self._sensors.prepare(self._times_s)
 
     @property
     def current_a(self) -> float:
-        """The true current."""
+        """The true current. In the switched model it is the mean over the last PWM period."""
         return self.state.current_a
+
+    @property
+    def ripple_a(self) -> float:
+        """Of the current in L_p over that period, from peak to peak. The averaged model has none."""
+        return self.state.ripple_a
 
     @property
     def supply_v(self) -> float:
@@ -148,6 +181,8 @@ class Plant:
             self._diodes[:] = setup.source.diodes(times_s[:1] if is_steady else times_s)
         if self._bubbles is not None:
             self._bubbles_v[:] = self._bubbles.stack_v(times_s)
+        if faults := [fault for fault in setup.faults if fault.part == "converter"]:
+            self._converter_damage[:] = converter_damage(faults, times_s)
         self._stages = [(BLOCK, Stage())]
         if faults := [fault for fault in setup.faults if fault.part == "stack" and fault.touches(times_s)]:
             damage = Damage.of(stack, faults, times_s)
@@ -174,11 +209,14 @@ class Plant:
             return
         self._stage = stage
         load, kinetics = stage.load(setup.stack)
-        models = models_of(setup.converter, load, kinetics, setup.period_s)
-        p.models, p.band_ohm = self._engine.buffer(models.matrices), self._engine.buffer(models.band_ohm)
-        p.bands, p.rows = len(models.matrices), models.matrices.shape[-1]
-        p.fine_steps, p.freewheel_steps = models.fine_steps, models.freewheel_steps
-        p.tafel_v, p.exchange_a = (kinetics.tafel_v, kinetics.exchange_a) if kinetics else (0.0, 0.0)
+        if p.in_intervals:
+            connect_load(p, self._engine, load)
+        else:
+            models = models_of(setup.converter, load, kinetics, setup.period_s)
+            p.models, p.band_ohm = self._engine.buffer(models.matrices), self._engine.buffer(models.band_ohm)
+            p.bands, p.rows = len(models.matrices), models.matrices.shape[-1]
+            p.fine_steps, p.freewheel_steps = models.fine_steps, models.freewheel_steps
+        p.tafel_v, p.exchange_a, p.double_layer_f = astuple(kinetics) if kinetics else (0.0, 0.0, 0.0)
         # Cells that short take their charge with them.
         kept = min(stage.live_share / p.live_share, 1) if p.live_share else 0.0
         p.overpotential_v = p.next_overpotential_v = p.overpotential_v * kept

@@ -2,12 +2,13 @@
 
 from plant_emulator.circuit import I_P, LAGGED, V_STACK
 from plant_emulator.freewheel import freewheel, substep_level
+from plant_emulator.intervals import run_intervals
 from plant_emulator.kernel import kernel
 from plant_emulator.models import FINE, SUBSTEP, SUBSTEPS, WHOLE
 from plant_emulator.stack import look_up
 from plant_emulator.state import State
 from plant_emulator.step import attempt, take
-from plant_emulator.supply import level_at, point_before, slope_after
+from plant_emulator.supply import level_at, point_before, rippled_level, slope_after
 
 
 @kernel
@@ -42,17 +43,27 @@ def switch(p: State, duty: float) -> None:
 
 
 @kernel
-def advance(p: State, duty_count: int, enable_count: int) -> None:
-    if p.delay_samples:
-        duty_count, p.pending_duty = p.pending_duty, duty_count
-        enable_count, p.pending_enable = p.pending_enable, enable_count
-    set_source(p)
-    if enable_count >= p.pwm_steps:
-        switch(p, duty_count / p.pwm_steps)
+def run_exactly(p: State, duty: float, enable: float) -> None:
+    """The averaged, linear circuit, by its matrices."""
+    if enable == 1:
+        switch(p, duty)
     else:
-        freewheel(p, min(duty_count, enable_count) / p.pwm_steps, enable_count / p.pwm_steps)
+        freewheel(p, duty, enable)
+
+
+@kernel
+def advance(p: State, duty_count: int, enable_count: int) -> None:
+    duty, enable = min(duty_count, enable_count) / p.pwm_steps, min(enable_count / p.pwm_steps, 1.0)
+    set_source(p)
+    if p.in_intervals:
+        run_intervals(p, duty, enable)
+    elif p.delay_samples:
+        run_exactly(p, p.duty, p.enable)
+    else:
+        run_exactly(p, duty, enable)
+    p.duty, p.enable = duty, enable
     p.at += 1
     time_s = (p.first + p.at) * p.period_s
     p.level_point = point_before(p, time_s)
     if p.input_f == 0:
-        p.supply_v = level_at(p, time_s)
+        p.supply_v = rippled_level(p, time_s)

@@ -17,9 +17,9 @@ class State(Record):
 
     # The gates
     pwm_steps: int
-    delay_samples: int
-    pending_duty: int
-    pending_enable: int
+    delay_samples: float
+    duty: float  # these two are the shares of the period that the board asked for last
+    enable: float
     dead_duty: float
     diode_v: float
     legs: int
@@ -40,6 +40,66 @@ class State(Record):
     sensor_filtered: int
     cs_f: float
 
+    # The circuit in short intervals, in place of those matrices: see intervals.py
+    in_intervals: int
+    switched: int
+    longest_s: float
+    cycle_s: float
+    cycles: int  # in a sample of the averaged model
+    ripple_a: float  # of L_p's current in the last PWM period, from peak to peak
+    # ... its gates
+    centred: int
+    steady_enable: int
+    dead_s: float
+    bootstrap_share: float
+    edges_s: Reals
+    interval: int
+    phase_s: float  # since the PWM's wrap
+    # ... its parts
+    lp_h: float
+    lp_ohm: float
+    ls_ohm: float
+    cp_f: float
+    per_lp_h: float
+    per_ls_h: float
+    per_cs_f: float
+    per_input_f: float
+    per_filter_s: float
+    saturation_per_a2: float
+    high_switch_ohm: float
+    low_switch_ohm: float
+    low_switch_works: float
+    # ... what faults make of those, for each sample of the block
+    choke_share: Reals
+    high_switch_ohms: Reals
+    low_switch_ohms: Reals
+    low_switch_states: Reals
+    # ... the stack and the supply, over a cycle
+    cell_ohm: Reals
+    cell_follow: Reals
+    cell_kept: Reals
+    knee_follow: float
+    linear_ohm: float
+    layer_ohm: float
+    faradaic_a: float
+    load_v: float
+    load_ohm: float
+    load_siemens: float
+    per_output_s: float  # 1 / (load_ohm C_p)
+    level: float
+    fed_a: float
+    charge_c: float  # through the stack, so far
+    lowest_a: float  # in L_p, so far
+    highest_a: float
+    # ... the interval that was solved last
+    switch_ohm: float
+    lag_first: float
+    lag_second: float
+    stretched_s: float
+    p_rise_a: float
+    s_rise_a: float
+    instant_a: float
+
     # The stack's source
     curve_v: Reals
     curve_points: int
@@ -55,6 +115,7 @@ class State(Record):
     # Butler-Volmer kinetics, of the whole stack
     tafel_v: float  # 0 for none
     exchange_a: float
+    double_layer_f: float
     band_ohm: Reals
     bands: int
     overpotential_v: float
@@ -66,7 +127,10 @@ class State(Record):
     level_point: int  # the last one that is not after the present sample
     input_f: float  # 0 for a stiff supply
     source_ohm: float
+    source_h: float
     source_limit_a: float
+    ripple_peak_v: float
+    ripple_rad_per_s: float
     next_supply_v: float
 
     # A panel as that source: see panel.py. The first three are for each sample of the block.
@@ -82,17 +146,31 @@ class State(Record):
     per_count: Reals
     zero: Reals
     gain: Reals
-    noise_rms: Reals
+    noise_rms: Reals  # with the ADC's
+    own_noise_rms: Reals
+    spike: Reals
     reading: Reals  # the latest, which a stuck sensor holds
     # ... by channel, and then by sample of the block
     noise: Reals  # of unit size
     fault_gain: Reals
     fault_offset: Reals
-    stuck: Integers
+    hum: Reals
+    bend: Integers  # see reading.py
+    knee: Reals
+    slope: Reals
+    noise_kept: Reals
+    # ... for all channels
+    pwm_phase: Reals  # at each sample of the block, from 0 to 1
+    spike_periods: float  # a spike's time constant; 0 for no spikes
+    ground_steps_per_a: float
+    # ... for the current's
+    hysteresis: float
+    magnetised_a: float  # the highest current so far
     fault_a: float  # what faults added to the latest reading of the current
 
     # The ADC
     codes: Integers  # for each fraction of a step; unused if it is ideal
+    reference: Reals  # over its nominal value, for each sample of the block
     adc_is_ideal: int
     adc_noise_steps: float
     adc_gain: float

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from plant_emulator.sensors import Fault
+from plant_emulator.faults import Fault
 from test_plant import STEPS, hold, plant
 
 CELLS = {"model": "butler-volmer", "dead_time_s": 0, "delay_samples": 0}

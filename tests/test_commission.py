@@ -13,7 +13,7 @@ from h2loop.files.sections import Loop
 from h2loop.image.loop import Scales, build_memory
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import Experiment, plant_of
-from plant_emulator.sensors import Fault
+from plant_emulator.faults import Fault
 from support.needs import outside_data
 from support.runs import HERE, SHORT
 

@@ -21,6 +21,7 @@ from plant_emulator.state import BLOCK
 from support.runs import HERE, SHORT, calibration, fault, scenario_of
 
 HARSH = {"double_layer_f": 0.03, "bubble_v_per_s": 0.02, "pressure": [[0, 0], [9, 30]], "converter": "buck"}
+REAL_PARTS = {"lp_left": 0.6, "delay_samples": 0.4, "current_spike_a": 0.2, "current_hysteresis": 0.003}
 EVENTS = {
     "steps": [(0, 10), (0.8, 25), (1.2, 0), (1.5, 8)],
     "supply": [(0, 40), (0.6003, 45), (0.6003, 38), (1, 30)],
@@ -43,8 +44,14 @@ EVENTS = {
             {"model": "butler-volmer", "plant": HARSH, "sensors": {"adc": "rp2040", "stack_v_per_v": 4}},
             {"capacitor_f": 1e-3, "series_ohm": 0.5},
         ),
+        (
+            0.65,
+            False,
+            {"model": "butler-volmer", "plant": HARSH | REAL_PARTS | {"switched": True, "converter": "stacked"}},
+            {"capacitor_f": 1e-3, "series_ohm": 0.5, "series_h": 1e-4, "ripple_v": 1},
+        ),
     ],
-    ids=["stack", "paper", "harsh"],
+    ids=["stack", "paper", "harsh", "switched"],
 )
 def test_compiled_code_gives_every_bit_that_cpython_gives(monkeypatch, duration_s, learned, given, source):
     scenario = scenario_of(duration_s, **EVENTS, **given)

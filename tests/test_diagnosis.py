@@ -17,8 +17,8 @@ from h2loop.image.loop import build_memory
 from h2loop.report.selftests import interruptions_in
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import Experiment, plant_in_service
+from plant_emulator.faults import STACK_FAULTS
 from plant_emulator.profile import Profile
-from plant_emulator.sensors import STACK_FAULTS
 from support.harsh import PLANTS, BenchRun, calibration_of, tables_of
 from support.runs import HERE, fault
 

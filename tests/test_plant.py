@@ -10,11 +10,11 @@ from h2loop.files.sections import Loop
 from h2loop.simulation.compiler import best_engine
 from h2loop.simulation.setup import converter_of, plant_in_service
 from plant_emulator.circuit import Circuit
+from plant_emulator.faults import Fault
 from plant_emulator.hydrogen import hydrogen_mol_per_coulomb
 from plant_emulator.impedance import PAPER_IMPEDANCE
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Profile
-from plant_emulator.sensors import Fault
 from support.runs import HERE
 
 # Typed from the paper again, so that a slip in the emulator's copy shows.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from plant_emulator.sensors import Fault
+from plant_emulator.faults import Fault
 from test_plant import STEPS, plant
 
 STEP_V = 3.3 / 4096 * 20

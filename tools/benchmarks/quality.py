@@ -27,9 +27,9 @@ from h2loop.files.sections import Loop
 from h2loop.files.template import bench_file
 from h2loop.simulation.compiler import best_engine
 from h2loop.simulation.setup import plant_of
+from plant_emulator.faults import Fault
 from plant_emulator.plant import Plant
 from plant_emulator.profile import Floats, Profile
-from plant_emulator.sensors import Fault
 
 HERE = Path("benchmark")
 PERIOD_S, NOMINAL_V, DUTY_MAX, MARGIN = 0.001, 40, 0.9, 1.6

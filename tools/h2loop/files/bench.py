@@ -1,11 +1,12 @@
 """The bench file: a board, its wiring, and the loop that it runs."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from h2loop.files.board import BoardSection
+from h2loop.files.plant import PlantSection
 from h2loop.files.scenario import Scenario, scenario_of
 from h2loop.files.sections import AdcKind, Loop
 from h2loop.files.validate import read_toml, validate
@@ -38,6 +39,21 @@ class Bench(Loop):
     @property
     def dead_duty(self) -> float:
         return (self.board.dead_time_s or self.plant.usual_dead_time_s) * self.board.pwm_hz
+
+    @property
+    def gate_keys(self) -> dict[str, Any]:
+        """The keys of [plant] that say how this board switches. The switched model takes those that it lacks."""
+        board = self.board
+        keys: dict[str, Any] = {"pwm_hz": board.pwm_hz, "enable_mode": board.enable_mode}
+        keys["centred"] = bool(board.dead_time_s) or board.enable_mode == "steady"
+        return keys | {key: value for key in ("dead_time_s", "bootstrap_s") if (value := getattr(board, key))}
+
+    @property
+    def emulated(self) -> PlantSection:
+        if not self.plant.switched:
+            return self.plant
+        taken = {key: value for key, value in self.gate_keys.items() if key not in self.plant.model_fields_set}
+        return self.plant.model_copy(update=taken)
 
 
 def read_bench(path: Path) -> Bench:

@@ -23,9 +23,12 @@ DEAD_TIME_S = 200e-9
 class PlantSection(Section):
     model: Literal["paper", "stack", "butler-volmer"] = "paper"
     converter: Literal["stacked", "buck"] = "stacked"
+    switched: bool = False
     cells: int = Field(default=3, ge=1, le=1000)
     faraday_efficiency: float = Field(default=0.97, gt=0, le=1)
     lp_h: float = Field(default=426e-6, ge=1e-7, le=1)
+    lp_left: float = Field(default=1, ge=0.1, le=1)
+    lp_change: float = Field(default=1, ge=0.1, le=2)
     ls_h: float = Field(default=426e-6, ge=1e-7, le=1)
     lp_ohm: float = Field(default=0.06, ge=1e-5, le=100)
     ls_ohm: float = Field(default=0.06, ge=1e-5, le=100)
@@ -58,14 +61,29 @@ class PlantSection(Section):
     pwm_hz: float = Field(default=20000, ge=1000, le=1e6)
     pwm_steps: int = Field(default=3125, ge=100, le=16383)
     dead_time_s: float | None = Field(default=None, ge=0, le=5e-6)
+    pwm_drift: float = Field(default=37e-6, ge=-0.02, le=0.02)
+    centred: bool = True
+    enable_mode: Literal["pulsed", "steady"] = "pulsed"
+    bootstrap_s: float = Field(default=0, ge=0, le=1e-5)
     diode_v: float = Field(default=0.7, ge=0, le=5)
-    delay_samples: int = Field(default=1, ge=0, le=1)
+    delay_samples: float = Field(default=1, ge=0, le=1)
     sensor_filter_hz: float = Field(default=500, ge=0, le=1e6)
     current_noise_a: float = Field(default=0.0231, ge=0, le=100)
     supply_noise_v: float | None = Field(default=None, ge=0, le=100)
     supply_gain: float | None = Field(default=None, ge=0.5, le=2)
     stack_noise_v: float | None = Field(default=None, ge=0, le=100)
     stack_gain: float | None = Field(default=None, ge=0.5, le=2)
+    current_hysteresis: float = Field(default=0, ge=0, le=0.1)
+    current_zero_drift: Pairs | None = None
+    current_hum_a: float = Field(default=0, ge=0, le=100)
+    supply_hum_v: float = Field(default=0, ge=0, le=100)
+    stack_hum_v: float = Field(default=0, ge=0, le=100)
+    hum_hz: float = Field(default=50, gt=0, le=1e6)
+    current_spike_a: float = Field(default=0, ge=-1000, le=1000)
+    supply_spike_v: float = Field(default=0, ge=-1000, le=1000)
+    stack_spike_v: float = Field(default=0, ge=-1000, le=1000)
+    spike_s: float = Field(default=3e-7, ge=1e-8, le=1e-5)
+    ground_ohm: float = Field(default=0, ge=-0.1, le=0.1)
     adc_gain: float = Field(default=1, ge=0.9, le=1.1)
     adc_offset_steps: float = Field(default=0, ge=-100, le=100)
 
@@ -91,6 +109,9 @@ class PlantSection(Section):
             raise ValueError("pressure: each is [seconds, bar], from 0 to 200 bar")
         if self.age_h and not 0 < self.age_h * self.ageing_v_per_h <= MOST_AGEING_V:
             raise ValueError(f"age_h needs an ageing_v_per_h, and their product must be up to {MOST_AGEING_V} V")
+        if self.enable_mode == "steady" and not self.centred:
+            raise ValueError('enable_mode = "steady" needs centred = true: it takes two gate signals a leg')
+        check_times(self.current_zero_drift, "current_zero_drift")
         check_times(self.warming, "warming")
         check_times(self.pressure, "pressure")
         return self

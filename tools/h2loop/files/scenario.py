@@ -10,16 +10,16 @@ from pydantic import Field, model_validator
 from controller.fault import DIAGNOSES
 from h2loop.causes import TRIP_NAMES
 from h2loop.errors import InputError
+from h2loop.files.faults import FaultSection
 from h2loop.files.fields import ColumnName, Pairs, check_times
 from h2loop.files.plant import PARTNERS, RIVALS
 from h2loop.files.sections import Loop
 from h2loop.files.source import PanelSection
 from h2loop.files.validate import Section, beside, read_toml, validate
-from plant_emulator.sensors import STACK_FAULTS
 
 MAX_SAMPLES = 100_000_000
-NEEDS_AMOUNT = ("bias", "gain", "drift", "noise", "contact")
-SOURCE_KEYS = {"capacitor_f", "series_ohm", "limit_a"}
+USUAL_SUPPLY_V = 40
+SOURCE_KEYS = {"capacitor_f", "series_ohm", "series_h", "limit_a", "ripple_v", "ripple_hz"}
 COMMISSION = "commission"  # in place of a calibration's file
 
 
@@ -55,13 +55,18 @@ class SupplySection(FileSource):
     offset_v: float = 0
     capacitor_f: float | None = Field(default=None, ge=1e-5, le=100)
     series_ohm: float | None = Field(default=None, ge=0, le=1000)
+    series_h: float | None = Field(default=None, ge=0, le=1)
     limit_a: float | None = Field(default=None, gt=0, le=1e5)
+    ripple_v: float = Field(default=0, ge=0, le=1000)
+    ripple_hz: float = Field(default=100, ge=1, le=2000)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.check_source(self.points, "points")
         if self.capacitor_f is None and (self.series_ohm is not None or self.limit_a is not None):
             raise ValueError("series_ohm and limit_a need capacitor_f, the converter's input capacitor")
+        if self.capacitor_f is None and self.series_h is not None:
+            raise ValueError("series_h needs capacitor_f, the converter's input capacitor")
         return self
 
 
@@ -71,32 +76,6 @@ class IrradianceSection(FileSource):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.check_source(self.points, "points")
-        return self
-
-
-class FaultSection(Section):
-    kind: Literal["bias", "gain", "drift", "noise", "stuck", "short", "open", "contact", "cell_short"]
-    sensor: Literal["current", "supply", "stack"] = "current"
-    start_s: float = Field(ge=0)
-    end_s: float | None = Field(default=None, gt=0)
-    amount: float | None = Field(default=None, ge=-10000, le=10000)
-    ramp_s: float | None = Field(default=None, gt=0)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.kind in STACK_FAULTS and "sensor" in self.model_fields_set:
-            raise ValueError(f'kind "{self.kind}" is a fault of the stack, and takes no sensor')
-        if self.kind != "contact" and self.ramp_s is not None:
-            raise ValueError('ramp_s only goes with kind "contact"')
-        if self.kind == "cell_short":
-            if self.amount is not None and (self.amount < 1 or self.amount % 1):
-                raise ValueError("the amount of a cell_short is a whole number of cells, from 1")
-        elif (self.amount is None) == (self.kind in NEEDS_AMOUNT):
-            raise ValueError(f'kind "{self.kind}" takes {"an" if self.amount is None else "no"} amount')
-        if self.kind in ("noise", "contact") and (self.amount or 0) < 0:
-            raise ValueError(f"the amount of {self.kind} must be 0 or more")
-        if self.end_s is not None and self.end_s <= self.start_s:
-            raise ValueError("end_s must come after start_s")
         return self
 
 
@@ -129,7 +108,7 @@ class Scenario(Loop):
     duration_s: float = Field(gt=0)
     seed: int = Field(default=1, ge=0)
     setpoint: SetpointSection
-    supply: SupplySection = SupplySection(points=[[0, 40]])
+    supply: SupplySection = SupplySection(points=[[0, USUAL_SUPPLY_V]])
     panel: PanelSection | None = None
     irradiance: IrradianceSection = IrradianceSection(points=[[0, 1000]])
     fault: list[FaultSection] = Field(default=[], max_length=100)
@@ -178,13 +157,19 @@ def find_file(name: str) -> Path:
     return known[name]
 
 
-def _bench_content(path: Path) -> dict[str, Any]:
+def _bench_content(path: Path, own: dict[str, Any]) -> dict[str, Any]:
     """What a scenario takes from a bench file: the keys that it gives, with its files' paths made absolute."""
     from h2loop.files.bench import read_bench  # which imports this module
 
     bench = read_bench(path)
     content = bench.model_dump(exclude={"board"}, exclude_unset=True)
     content.setdefault("sensors", {})["adc"] = bench.adc
+    is_switched = own["plant"].get("switched") if isinstance(own.get("plant"), dict) else None
+    if bench.plant.switched if is_switched is None else is_switched:
+        content["plant"] = bench.gate_keys | content.get("plant", {})
+    low_v, high_v = bench.range.min_supply_v, bench.range.max_supply_v
+    if not (low_v <= USUAL_SUPPLY_V <= high_v or own.keys() & {"supply", "panel"}):
+        content["supply"] = {"points": [[0, (low_v + high_v) / 2]]}
     for table, key in ((content, "calibration"), (content.get("plant", {}), "polarization_file")):
         if key in table and (key, table[key]) != ("calibration", COMMISSION):
             table[key] = str(beside(path, table[key]).absolute())
@@ -204,7 +189,7 @@ def _over(own: dict[str, Any], taken: dict[str, Any]) -> dict[str, Any]:
 
 def scenario_of(content: dict[str, Any], path: Path, text: str) -> Scenario:
     if isinstance(content.get("bench"), str):
-        content = _over(content, _bench_content(beside(path, content["bench"])))
+        content = _over(content, _bench_content(beside(path, content["bench"]), content))
     return validate(Scenario, content, path, text)
 
 

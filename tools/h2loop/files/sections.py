@@ -140,5 +140,10 @@ class Loop(Section):
         """The share of each PWM period that the dead time takes."""
         return self.plant.usual_dead_time_s * self.plant.pwm_hz
 
+    @property
+    def emulated(self) -> PlantSection:
+        """[plant], with what the rest of the file says of it."""
+        return self.plant
+
     def with_controller(self, **changes: object) -> Self:
         return self.model_copy(update={"controller": self.controller.model_copy(update=changes)})

@@ -13,8 +13,8 @@ from h2loop.causes import name_of
 from h2loop.image.loop import Scales
 from h2loop.records import Columns
 from h2loop.report.selftests import TestCosts
+from plant_emulator.faults import Fault
 from plant_emulator.profile import Floats
-from plant_emulator.sensors import Fault
 
 SUMMARY_VERSION = 1
 AFTER_FAULT_S = 2.0
@@ -26,6 +26,11 @@ MOST_DIAGNOSES = 100
 WRECKS = ("short", "open")  # these end in a trip, and are not scored as faults
 
 Summary = dict[str, Any]
+
+
+def codes_of(parts: tuple[str, ...]) -> list[int]:
+    """Of those that the diagnosis can name."""
+    return [code for code, name in enumerate(DIAGNOSES) if name in parts]
 
 
 @dataclass
@@ -56,7 +61,7 @@ class _FaultScore:
 
     def add(self, block: Columns) -> None:
         times_s = block["time_s"]
-        named = (block["diagnosis"] == DIAGNOSES.index(self.fault.part)) & self.fault.active(times_s)
+        named = np.isin(block["diagnosis"], codes_of(self.fault.right_verdicts)) & self.fault.active(times_s)
         if self.detected_s is None and named.any():
             self.detected_s = float(times_s[named][0])
         estimated = named & (block["fault_detected"] == 1) & (block["phase"] == REGULATING)
@@ -96,7 +101,7 @@ class Tally:
         if len(self._diagnoses) < MOST_DIAGNOSES:
             self._diagnoses.append({"diagnosis": name, "start_s": time_s})
         grace_s = ALARM_GRACE_S if name == "current_sensor" else VERDICT_GRACE_S
-        causes = [fault for fault in self._faults if fault.part == name or fault.kind in WRECKS]
+        causes = [fault for fault in self._faults if name in fault.right_verdicts or fault.kind in WRECKS]
         if name not in ("none", "undecided"):
             self._false_alarms += not any(f.start_s - 1e-9 <= time_s < f.end_s + grace_s for f in causes)
 

@@ -16,8 +16,8 @@ from h2loop.simulation.cache import cached_module
 from h2loop.simulation.ctype import TICK, Tick, prototype_of, struct_of
 from h2loop.simulation.kernel import run_samples
 from plant_emulator import kernel
+from plant_emulator.reading import sense
 from plant_emulator.sample import advance
-from plant_emulator.sensors import sense
 
 ENTRY_POINTS = (sense, advance, run_samples)
 PLANT_HEAD = """from h2loop.simulation.native import compiled, signature_of

@@ -30,6 +30,7 @@ SLOW_PASSES = {
     "LiteralPropagationSubPipelinePass",
     "AnnotateTypes",
 }
+INLINED = ("plant_emulator.conduction", "plant_emulator.cycle")  # these run several times in each PWM period
 WORDS = types.CPointer(types.int32)
 TICK = types.int64(WORDS, *[types.int64] * 4)
 TYPES = {
@@ -82,7 +83,7 @@ class QuickCompiler(CompilerBase):  # type: ignore[misc]
 
 @cache
 def _register(function: Callable[..., Any]) -> None:
-    register_jitable(**OPTIONS)(function)
+    register_jitable(**OPTIONS, forceinline=function.__module__ in INLINED)(function)
 
 
 def compiled(function: Callable[..., Any], signature: Any, callees: Iterable[Callable[..., Any]], **more: Any) -> Any:

@@ -5,8 +5,9 @@ from math import isfinite, nan
 from typing import Any, Protocol, SupportsFloat
 
 from h2loop.errors import InputError
+from plant_emulator.faults import SENSORS
 from plant_emulator.plant import PlantSetup
-from plant_emulator.sensors import ADC_MAX, SENSORS
+from plant_emulator.sensors import ADC_MAX
 
 
 class OwnPlant(Protocol):

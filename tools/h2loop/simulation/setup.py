@@ -5,25 +5,30 @@ from math import inf
 from pathlib import Path
 
 from h2loop.errors import InputError
+from h2loop.files.faults import FaultSection
 from h2loop.files.plant import PlantSection
 from h2loop.files.profiles import polarization_of, setpoint_of, supply_of
-from h2loop.files.scenario import FaultSection, Scenario
+from h2loop.files.scenario import Scenario
 from h2loop.files.sections import Loop
 from h2loop.files.source import PanelSection
 from h2loop.image.loop import channels, stack_channel
 from h2loop.simulation.own_plant import OwnPlant
-from plant_emulator.adc import Adc
+from plant_emulator.adc import CODES, Adc
 from plant_emulator.circuit import Converter
 from plant_emulator.conditions import Ageing, Bubbles
+from plant_emulator.faults import Fault
+from plant_emulator.gates import Pwm
 from plant_emulator.impedance import PAPER_IMPEDANCE, Impedance
 from plant_emulator.panel import RATED_C, Datasheet, Panel
 from plant_emulator.plant import PlantSetup
 from plant_emulator.profile import Profile
-from plant_emulator.sensors import Channel, Fault
+from plant_emulator.sensors import Channel, Flaws
 from plant_emulator.stack import Kinetics, Stack, polarized_stack
-from plant_emulator.supply import Source
+from plant_emulator.supply import Ripple, Source
 
 PAPER_CELLS = 3
+USUAL_SLOPE = 0.25
+USUAL_HUM_HZ = 50.0
 # The flaws that each model has unless a scenario says otherwise.
 NO_FLAWS = {"supply_noise_v": 0.0, "supply_gain": 1.0, "stack_noise_v": 0.0, "stack_gain": 1.0}
 FLAWS = {"supply_noise_v": 0.05, "supply_gain": 1.01, "stack_noise_v": 0.01, "stack_gain": 0.995}
@@ -73,19 +78,38 @@ def stack_of(plant: PlantSection, path: Path) -> Stack:
 
 def _stack_sensor(loop: Loop) -> Channel | None:
     channel, plant = stack_channel(loop.sensors), loop.plant
-    return channel and replace(channel, noise_rms=_flaw(plant, "stack_noise_v"), gain=_flaw(plant, "stack_gain"))
+    return channel and _flawed(channel, plant, "stack")
+
+
+def _flawed(channel: Channel, plant: PlantSection, name: str) -> Channel:
+    """A sensor of voltage."""
+    hum_v, spike_v = getattr(plant, f"{name}_hum_v"), getattr(plant, f"{name}_spike_v")
+    noise_v, gain = _flaw(plant, f"{name}_noise_v"), _flaw(plant, f"{name}_gain")
+    return replace(channel, noise_rms=noise_v, gain=gain, hum=hum_v, spike=spike_v)
+
+
+def _pwm_of(plant: PlantSection) -> Pwm:
+    is_steady = plant.enable_mode == "steady"
+    return Pwm(plant.pwm_hz, plant.pwm_drift, plant.usual_dead_time_s, plant.centred, is_steady, plant.bootstrap_s)
+
+
+def _flaws_of(loop: Loop, drift_points: int | None) -> Flaws:
+    plant = loop.plant
+    zero_drift_a = Profile.of(plant.current_zero_drift[:drift_points]) if plant.current_zero_drift else None
+    ground_steps_per_a = plant.ground_ohm / loop.sensors.adc_reference_v * CODES
+    return Flaws(plant.hum_hz, plant.spike_s, ground_steps_per_a, plant.current_hysteresis, zero_drift_a)
 
 
 def plant_of(loop: Loop, path: Path, supply: Profile) -> PlantSetup:
     """A healthy one, as it is commissioned."""
-    plant = loop.plant
+    plant = loop.emulated
     current, voltage = channels(loop.sensors)[:2]
     return PlantSetup(
-        converter_of(plant),
+        replace(converter_of(plant), lp_left=plant.lp_left, rated_a=loop.range.max_current_a),
         stack_of(plant, path),
         supply,
-        replace(current, noise_rms=plant.current_noise_a),
-        replace(voltage, noise_rms=_flaw(plant, "supply_noise_v"), gain=_flaw(plant, "supply_gain")),
+        replace(current, noise_rms=plant.current_noise_a, hum=plant.current_hum_a, spike=plant.current_spike_a),
+        _flawed(voltage, plant, "supply"),
         loop.controller.sample_period_s,
         plant.pwm_steps,
         plant.delay_samples,
@@ -95,6 +119,9 @@ def plant_of(loop: Loop, path: Path, supply: Profile) -> PlantSetup:
         adc=Adc(loop.adc, plant.adc_gain, plant.adc_offset_steps),
         pressure_bar=Profile.of((plant.pressure or [[0, 0]])[:1]),
         bubbles=Bubbles(plant.bubble_v_per_s, plant.bubble_drop_s) if plant.bubble_v_per_s else None,
+        switched=plant.switched,
+        pwm=_pwm_of(plant),
+        flaws=_flaws_of(loop, 1),
     )
 
 
@@ -106,12 +133,20 @@ def plant_in_service(loop: Loop, path: Path, supply: Profile) -> PlantSetup:
         warming=replace(setup.warming, values=setup.warming.values + plant.start_k),
         pressure_bar=Profile.of(plant.pressure or [[0, 0]]),
         ageing=Ageing(plant.ageing_v_per_h, plant.age_h),
+        converter=replace(setup.converter, lp_h=plant.lp_h * plant.lp_change),
+        flaws=_flaws_of(loop, None),
     )
 
 
-def _fault_of(fault: FaultSection) -> Fault:
-    amount = fault.amount or (1.0 if fault.kind == "cell_short" else 0.0)
-    return Fault(fault.kind, fault.start_s, fault.end_s or inf, amount, fault.sensor, fault.ramp_s or 0.0)
+def _fault_of(fault: FaultSection, period_s: float) -> Fault:
+    given = fault.model_dump(exclude_none=True)
+    usual: dict[str, dict[str, float]] = {
+        "cell_short": {"amount": 1.0},
+        "flatten": {"slope": USUAL_SLOPE},
+        "hum": {"hz": USUAL_HUM_HZ},
+        "glitch": {"end_s": fault.start_s + period_s},
+    }
+    return Fault(**usual.get(fault.kind, {}) | given)
 
 
 def _panel_of(panel: PanelSection, path: Path) -> Panel:
@@ -128,7 +163,9 @@ def _source_of(scenario: Scenario, path: Path) -> Source | Panel | None:
     supply = scenario.supply
     if scenario.panel is not None:
         return _panel_of(scenario.panel, path)
-    return Source(supply.capacitor_f, supply.series_ohm or 0.0, supply.limit_a or inf) if supply.capacitor_f else None
+    if supply.capacitor_f is None:
+        return None
+    return Source(supply.capacitor_f, supply.series_ohm or 0.0, supply.limit_a or inf, supply.series_h or 0.0)
 
 
 @dataclass(frozen=True)
@@ -145,7 +182,8 @@ def experiment_of(scenario: Scenario, path: Path, own: OwnPlant | None = None) -
         return Experiment(plant_of(scenario, path, Profile.of([[0, 0]])), setpoint_a, scenario.samples, own)
     plant = replace(
         plant_in_service(scenario, path, supply_of(scenario, path)),
-        faults=tuple(map(_fault_of, scenario.fault)),
+        faults=tuple(_fault_of(fault, scenario.controller.sample_period_s) for fault in scenario.fault),
+        ripple=Ripple(scenario.supply.ripple_v, scenario.supply.ripple_hz),
         seed=scenario.seed,
         source=_source_of(scenario, path),
     )

@@ -119,8 +119,9 @@ def _growth(corner: Corner, numerator: Floats, denominator: Floats, delay: int) 
 
 
 def delays_of(loop: Loop) -> list[int]:
-    """A board's real delay is a fraction of a sample, so both ends count unless the file names one."""
-    return [loop.plant.delay_samples] if "delay_samples" in loop.plant.model_fields_set else [0, 1]
+    """A board's real delay is a fraction of a sample, so both ends count unless the file names one of them."""
+    delay = loop.plant.delay_samples
+    return [int(delay)] if "delay_samples" in loop.plant.model_fields_set and delay in (0, 1) else [0, 1]
 
 
 def _cases(loop: Loop, tuning: ControllerSection, corners: list[Corner]) -> Iterator[tuple[Corner, float, int]]:

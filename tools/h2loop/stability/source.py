@@ -11,7 +11,7 @@ from h2loop.files.sections import Loop
 from h2loop.image.loop import build_memory
 from h2loop.image.source import capacitors_f, conductance_s, lowest_a
 from h2loop.simulation.setup import converter_of, stack_of
-from h2loop.stability.analysis import Corner, _corner
+from h2loop.stability.analysis import Corner, _corner, delays_of
 from plant_emulator.circuit import I_P
 from plant_emulator.reach import settled_drive_v
 
@@ -40,7 +40,7 @@ class Tracking:
         choose_sight(mem)  # which sets the time scales
         self._filter_samples, self._integral_samples = 1 << mem.source.filter_shift, 1 << mem.slow.second_shift
         nominal, stack, covering = converter_of(loop.plant), stack_of(loop.plant, path), loop.range
-        delays = [loop.plant.delay_samples] if "delay_samples" in loop.plant.model_fields_set else [0, 1]
+        delays = delays_of(loop)
         self._points = []
         ends = (1 - covering.tolerance, 1 + covering.tolerance)
         for current_a, lp in product((lowest_a(loop), covering.max_current_a), ends):

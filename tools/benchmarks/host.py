@@ -15,6 +15,7 @@ import numpy as np
 import serial
 
 import h2loop
+from benchmarks import spice
 from benchmarks.figures import Figure
 from h2loop.campaign.runner import HEALTHY_RUN_S, Job, run_job
 from h2loop.campaign.scoring import Healthy
@@ -158,6 +159,7 @@ def measure() -> list[Figure]:
         Figure("simulate_per_s", "... simulate, samples a second", library),
         Figure("sim_speedup", "sim, with its CSV / python-control", sim / peer, least=1),
         Figure("sim_per_s", "... sim, samples a second", sim),
+        *spice.measure(),
         Figure("long_time_ratio", "A run of 1000 s / one of 100 s: time", long_s / short_s, most=11),
         Figure("long_memory_ratio", "... peak memory", long_peak / short_peak, most=1.2),
         Figure("campaign_1000_h", "1000 healthy hours, processor-hours", healthy_hour_s() / 3.6, most=1),

@@ -1,11 +1,13 @@
 """Stop always works. Real programs on a real port, with a fake board behind it that keeps real time."""
 
+import io
 import json
 import os
 import signal
 import stat
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -14,9 +16,10 @@ import pytest
 import h2loop as package
 from h2board import causes
 from h2loop.errors import BoardError
-from h2loop.transport import channel, ports
+from h2loop.image.loop import image_of
+from h2loop.transport import channel, halt, ports
 from h2loop.transport.session import Stopped
-from support.linked import fake_pyboard, on_a_pty, program, table_of, wait_until
+from support.linked import fake_pyboard, on_a_pty, plugged_in, program, table_of, wait_until
 from support.runs import SHORT
 
 SCRIPT = """
@@ -85,6 +88,83 @@ def test_a_stop_goes_past_a_holder_that_is_suspended(h2loop, board, port):
         assert (status, "did not answer" in text, board.is_off(), board.mem.stage.cause) == (0, True, True, 0)
         monitor.send_signal(signal.SIGCONT)
         assert "`h2loop stop` in another program" in monitor.communicate(timeout=30)[0]
+
+
+def test_a_stop_goes_past_a_holder_whose_socket_is_gone_and_that_holder_ends(h2loop, board, port):
+    with program("-m", "h2loop", "monitor", "--start", "--out", "log.csv", "--port", port) as monitor:
+        await_current(board)
+        Path(channel._places(port)[0]).unlink()
+        status, text = h2loop("stop", "--port", port)
+        assert status == 0, text
+        assert board.is_off()
+        assert "`h2loop stop` in another program" in monitor.communicate(timeout=30)[0]
+
+
+def test_a_stop_past_the_lock_that_no_board_confirms_says_so(h2loop, monkeypatch):
+    monkeypatch.setattr(ports, "BUSY_S", 0)
+    monkeypatch.setattr(halt, "HOLDER_S", 0.05)
+    ends = os.openpty()
+    with ports.open_transport(device := os.ttyname(ends[1]), 1):
+        status, text = h2loop("stop", "--port", device)
+    for end in ends:
+        os.close(end)
+    assert status == 3
+    assert "MAY STILL BE RUNNING" in text
+
+
+def test_the_two_names_of_a_port_on_macos_lead_to_one_holder():
+    assert channel._places("/dev/tty.usbmodem1") == channel._places("/dev/cu.usbmodem1")
+    assert channel._places("/dev/tty.usbmodem1") != channel._places("/dev/tty.usbmodem2")
+
+
+def press_ctrl_c(*_):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "start --current 10",
+        "monitor --start --current 10",
+        "profile --steps 0:10 5:15",
+        "polarization bench.toml",
+        "commission --out stack.json --port auto",
+        "trim bench.toml --current 10",
+    ],
+)
+def test_ctrl_c_stops_the_stage_in_every_command_that_arms_it(h2loop, monkeypatch, command):
+    wire = plugged_in(monkeypatch)
+    h2loop("init", "--board", "pyboard")
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n" * 3))
+    presses, read = [press_ctrl_c], wire.read
+
+    def read_until_pressed(size=1):
+        if presses and wire.board.plant.current_a > 3 and threading.current_thread() is threading.main_thread():
+            presses.pop()()
+        return read(size)
+
+    wire.read = read_until_pressed
+    h2loop(*command.split())
+    assert not presses
+    assert wire.board.is_off()
+
+
+def test_ctrl_c_while_start_reports_stops_the_stage_too(h2loop, board, port, monkeypatch):
+    monkeypatch.setattr("h2loop.commands.operate.tell_status", press_ctrl_c)
+    assert h2loop("start", "--port", port) == (130, "h2loop: interrupted\nThe stage is off\n")
+    assert board.is_off()
+
+
+def test_ctrl_c_while_flash_awaits_a_board_with_auto_start_stops_the_stage(h2loop, board, port, monkeypatch):
+    def write(device, settings, args, before_reset):
+        board.mem.starting.at_power_up = 1
+        before_reset(image_of(board.mem))
+        board.supervisor.auto_start()
+
+    monkeypatch.setattr("h2loop.commands.flash._write", write)
+    monkeypatch.setattr("h2loop.commands.flash.tell_status", press_ctrl_c)
+    assert h2loop("flash", "--port", port)[0] == 130
+    assert board.is_off()
 
 
 def test_a_script_that_was_stopped_cannot_start_again(h2loop, board, port):

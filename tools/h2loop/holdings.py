@@ -171,6 +171,10 @@ def has_calibration(image: bytes) -> bool:
     return _known_part(image).detection.detector == LEARNED
 
 
+def starts_itself(image: bytes) -> bool:
+    return bool(_known_part(image).starting.at_power_up)
+
+
 def _digest(content: dict[str, Any]) -> str:
     """Of the words and of the settings as they read, in whatever way an editor has spelled the numbers."""
     settings = {key: f"{v:.6g}" if isinstance(v, int | float) else v for key, v in content["settings"].items()}

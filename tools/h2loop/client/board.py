@@ -15,6 +15,7 @@ from h2board import messages
 from h2board.image import image_words
 from h2board.log import LOG_RECORDS
 from h2board.memory import BoardMemory
+from h2board.stage import OFF
 from h2loop.causes import describe, is_trip
 from h2loop.errors import BoardError, InputError
 from h2loop.files.atomic import uninterrupted
@@ -25,6 +26,8 @@ from h2loop.transport.session import Link
 KEEP_ALIVE_S = 0.15  # well within the shortest host_timeout_s
 LEASE_MS = 2500
 MOST_TARGETS = 100_000
+IS_OFF = "The stage is off"
+MAY_BE_RUNNING = "THE STAGE MAY STILL BE RUNNING: run `h2loop stop`, or cut its power"
 
 logger = logging.getLogger(__name__)
 
@@ -54,19 +57,29 @@ class Board:
         self._latest: Status | None = None
         self._asked_s = session.clock_s()
         self._in_order = threading.RLock()
+        self._expects_run = False  # this program started the stage, and has not seen it end
 
     def status(self) -> Status:
         """It also renews the lease, if this program has one."""
-        session = self.session
         with self._in_order:
-            session.visited = False
-            reply = session.request(messages.KEEP if session.leased and session.version > 1 else messages.STATUS)
-            cause, phase, target_q15, ticks, missed = struct.unpack_from("<BBHII", reply)
-            if self._latest is None or self._latest.target_q15 != target_q15:
-                self.targets.append((ticks, target_q15))
-            self._latest = Status(cause, phase, target_q15, ticks, missed, whole(reply[12:]))
-            self._asked_s = session.clock_s()
-            return self._latest
+            was_visited, status = self.session.visited, self._ask_status()
+            if self._expects_run and status.phase == OFF:
+                self._expects_run = False
+                # A stop that went past the port's lock shows only here. Asking again rules out a trip in mid-reply.
+                if not (was_visited or status.cause or (status := self._ask_status()).cause):
+                    self.session.stopped = True
+            return status
+
+    def _ask_status(self) -> Status:
+        session = self.session
+        session.visited = False
+        reply = session.request(messages.KEEP if session.leased and session.version > 1 else messages.STATUS)
+        cause, phase, target_q15, ticks, missed = struct.unpack_from("<BBHII", reply)
+        if self._latest is None or self._latest.target_q15 != target_q15:
+            self.targets.append((ticks, target_q15))
+        self._latest = Status(cause, phase, target_q15, ticks, missed, whole(reply[12:]))
+        self._asked_s = session.clock_s()
+        return self._latest
 
     def keep_alive(self) -> Status:
         """A recent status. Call it often, and the board's leases never run out."""
@@ -112,9 +125,12 @@ class Board:
                 "Warning: this firmware will not stop the stage if this program is killed; run `h2loop flash`"
             )
         session.leased = leased  # first: the board may start, and its reply be lost
-        session.request(messages.START, struct.pack("<H", LEASE_MS) if leased and session.version > 1 else b"")
+        with self._in_order:
+            session.request(messages.START, struct.pack("<H", LEASE_MS) if leased and session.version > 1 else b"")
+            self._expects_run = True
 
     def stop(self) -> None:
+        self._expects_run = False
         self.session.request(messages.STOP)
         self.session.leased = False
 
@@ -128,6 +144,16 @@ class Board:
             after = f" for {LEASE_MS / 1000:g} s, until its lease ends" if self.session.version > 1 else ""
             error.add_note(f"THE STAGE MAY STILL BE RUNNING{after}: run `h2loop stop`, or cut its power")
             raise
+
+    def abandon_start(self, failure: BaseException) -> None:
+        """Stops a stage whose start did not end well, and notes the outcome on `failure`."""
+        try:
+            with uninterrupted():
+                self.stop()
+        except BoardError:
+            failure.add_note(MAY_BE_RUNNING)
+        else:
+            failure.add_note(IS_OFF)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -144,7 +170,10 @@ class Board:
             self.session.request(messages.SURVEY)
 
     def clear(self) -> None:
-        self.session.request(messages.CLEAR)
+        with self._in_order:
+            if self._expects_run:
+                self.status()  # or a trip that is cleared unseen would pass for a stop
+            self.session.request(messages.CLEAR)
 
     def set_current(self, current_a: float) -> None:
         scales = self.scales

@@ -18,7 +18,7 @@ from h2loop.errors import BoardError, InputError
 from h2loop.records import Columns, joined
 from h2loop.transport.ports import reach
 from h2loop.transport.relay import held
-from h2loop.transport.session import Link
+from h2loop.transport.session import Link, Refused
 
 SOFT_START_S = 0.6  # long enough to tell where it led
 MOST_STARTS = 8  # times that, for a slow start and its self-tests
@@ -74,6 +74,7 @@ class Connection:
         """Starts the stage, and with `wait` sees the soft start and its self-tests through.
 
         The run ends with this connection or this process, unless `keep_running` leaves it to the board.
+        A start that is interrupted, or that loses its link, stops the stage in either case.
         """
         board, link = self.board, self._link
         if link.holder and (link.holder_leases or not keep_running):
@@ -81,9 +82,20 @@ class Connection:
         if current_a is not None or flow_mol_per_s is not None:
             self.set(current_a, flow_mol_per_s=flow_mol_per_s)
         ticks = SOFT_START_S / board.scales.period_s
-        board.start(leased=not keep_running)
-        if not wait:
-            return
+        try:
+            board.start(leased=not keep_running)
+            cause = self._await_start(ticks) if wait else 0
+        except BaseException as error:
+            # A refused start has armed nothing, and the stage may be running for another program.
+            if not (isinstance(error, Refused) or link.stopped):
+                board.abandon_start(error)
+            raise
+        if cause:
+            raise Tripped(f"{link.name}: tripped while starting, {describe(cause)}")
+
+    def _await_start(self, ticks: float) -> int:
+        """Returns the cause of a trip, or 0."""
+        board, link = self.board, self._link
         first = status = board.status()
         while status.phase != OFF and (passed := (status.ticks - first.ticks) & WRAP) < ticks * MOST_STARTS:
             if passed >= ticks and self.status().phase not in ("starting", "testing"):
@@ -91,8 +103,7 @@ class Connection:
             link.receive()
             status = board.keep_alive()
         link.check_not_stopped()
-        if status.cause:
-            raise Tripped(f"{link.name}: tripped while starting, {describe(status.cause)}")
+        return status.cause
 
     def stop(self) -> None:
         """Switches the stage off, whoever started it."""

@@ -6,12 +6,16 @@ from dataclasses import asdict
 
 from h2board.causes import HOST_GONE
 from h2loop.causes import NAMES, describe
+from h2loop.client.board import IS_OFF, MAY_BE_RUNNING
 from h2loop.client.connection import Connection, Tripped, connect
 from h2loop.client.readings import Status
 from h2loop.console import aligned, say, warn
+from h2loop.errors import BoardError
 from h2loop.facts import report
-from h2loop.files.atomic import write_file
+from h2loop.files.atomic import uninterrupted, write_file
 from h2loop.report.trace import TraceWriter
+from h2loop.transport.halt import switch_off
+from h2loop.transport.ports import find_port
 from plant_emulator.hydrogen import NORMAL_LITRES_PER_MOL
 
 NML_PER_MIN = NORMAL_LITRES_PER_MOL * 60000  # in one mol/s
@@ -69,16 +73,35 @@ def tell_status(bench: Connection, rows: int | None = None) -> Status:
     return now
 
 
+def _switch_off_after(failure: BaseException, port: str) -> None:
+    """For a command that fails with the stage armed, once it has let go of the port."""
+    try:
+        with uninterrupted():
+            switch_off(find_port(port))
+    except BoardError:
+        failure.add_note(MAY_BE_RUNNING)
+    else:
+        failure.add_note(IS_OFF)
+
+
 def start_command(args: Namespace) -> None:
-    with connect(args.port) as bench:
-        try:
-            bench.start(**setpoint_of(args), keep_running=True, wait=True)
-        except Tripped:
+    has_started = False  # until then, `Connection.start` stops what it has armed
+    try:
+        with connect(args.port) as bench:
+            try:
+                bench.start(**setpoint_of(args), keep_running=True, wait=True)
+            except Tripped:
+                tell_status(bench)
+                raise
+            has_started = True
             tell_status(bench)
-            raise
-        tell_status(bench)
-        if bench.board.memory.timing.lease_cause == HOST_GONE:
-            warn("host_timeout_s will trip the board once this command has ended; use `h2loop monitor --start`")
+            if bench.board.memory.timing.lease_cause == HOST_GONE:
+                warn("host_timeout_s will trip the board once this command has ended; use `h2loop monitor --start`")
+    except BaseException as error:
+        if has_started:
+            report(status=None)
+            _switch_off_after(error, args.port)
+        raise
 
 
 def set_command(args: Namespace) -> None:

@@ -6,6 +6,7 @@ proves that it can read a key in this user's profile. It carries bytes, never pi
 
 import hashlib
 import os
+import re
 import stat
 import threading
 import time
@@ -41,10 +42,17 @@ def _needs_key() -> bool:
     return os.name == "nt"
 
 
+def names_of(device: str) -> list[str]:
+    """A port's own names on POSIX. macOS offers each port as /dev/cu.X and as /dev/tty.X."""
+    path = os.path.realpath(device)
+    pair = re.fullmatch(r"(.*)/(?:cu|tty)\.([^/]+)", path)
+    return [f"{pair[1]}/{kind}.{pair[2]}" for kind in ("cu", "tty")] if pair else [path]
+
+
 def _places(device: str) -> tuple[str, Path]:
     """The address and the key's file. Every name of a port leads to the same."""
     folder = _folder()
-    port = device.upper().removeprefix("\\\\.\\") if os.name == "nt" else os.path.realpath(device)
+    port = device.upper().removeprefix("\\\\.\\") if os.name == "nt" else names_of(device)[0]
     name = hashlib.sha256(os.fsencode(f"{folder} {port}")).hexdigest()[:24]
     return rf"\\.\pipe\h2loop-{name}" if os.name == "nt" else str(folder / name), folder / f"{name}.key"
 

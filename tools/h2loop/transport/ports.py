@@ -73,7 +73,7 @@ class _Descriptor:
         return len(data)
 
 
-class _Unavailable(BoardError):
+class Unavailable(BoardError):
     """The port did not open, or its holder left. In a moment that may be different."""
 
 
@@ -83,7 +83,7 @@ def open_transport(device: str, read_wait_s: float) -> Iterator[Any]:
     try:
         transport = SerialTransport(device, timeout=read_wait_s)
     except (TransportError, OSError, ValueError):
-        raise _Unavailable(f"{device}: cannot open it; is it plugged in, free, and yours to use?") from None
+        raise Unavailable(f"{device}: cannot open it; is it plugged in, free, and yours to use?") from None
     transport.serial.write_timeout = WRITE_WAIT_S
     try:
         yield transport
@@ -99,14 +99,15 @@ def patiently(device: str, attempt: Callable[[], Result]) -> Result:
     while True:
         try:
             return attempt()
-        except (_Unavailable, HolderGone):
+        except (Unavailable, HolderGone):
             if time.monotonic() > give_up_s or (os.name == "posix" and not os.path.exists(device)):
                 raise
         time.sleep(0.05)
 
 
 def _unreachable(error: OSError) -> None:
-    logger.warning("Warning: `h2loop stop` will not work while this program holds the port (%s)", error)
+    commands = "commands other than `h2loop stop`" if os.name == "posix" else "`h2loop stop`"
+    logger.warning("Warning: %s will not work while this program holds the port (%s)", commands, error)
 
 
 def _visit(device: str, stack: ExitStack) -> Visit | None:
@@ -118,7 +119,7 @@ def _hold(device: str, read_wait_s: float, stack: ExitStack) -> Any:
     with ExitStack() as briefly:
         visit = _visit(device, briefly)
     if visit:
-        raise _Unavailable(str(held(device, str(visit.holder))))
+        raise Unavailable(str(held(device, str(visit.holder))))
     return stack.enter_context(open_transport(device, read_wait_s))
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from h2board import messages
 from h2loop.errors import BoardError
 from h2loop.transport.channel import GONE, LONGEST_MESSAGE
-from h2loop.transport.session import GIVE_UP_S, Link, Session
+from h2loop.transport.session import GIVE_UP_S, Link, Refused, Session
 
 ANSWERED, DENIED = b"+", b"-"
 HARMLESS = (messages.STATUS, messages.DESCRIBE, messages.HISTORY, messages.VERSION, messages.CLEAR)
@@ -76,7 +76,7 @@ def ask(line: Connection, device: str, kind: int, payload: bytes = b"", patience
     except GONE:
         raise HolderGone(f"{device}: the program that held it has ended; try again") from None
     if reply[:1] != ANSWERED:
-        raise BoardError(reply[1:].decode(errors="replace"))
+        raise Refused(reply[1:].decode(errors="replace"))
     return reply[1:]
 
 

@@ -46,6 +46,10 @@ class Wire(Protocol):
     def write(self, data: bytes, /) -> int | None: ...
 
 
+class Refused(BoardError):
+    """The board, or the program that holds its port, answered a request and did not carry it out."""
+
+
 class Stopped(BoardError):
     """Another program ran `h2loop stop`."""
 
@@ -144,7 +148,7 @@ class Session(Link):
                         self._retry_s = max(0.9 * self._retry_s, RETRY_S, slow_s)
                     return message[2:]
                 if message[1] == sequence and message[0] == messages.REFUSED and kind != messages.HELLO:
-                    raise BoardError(f"{self.name}: {REFUSALS.get(message[2], 'the board refused a request')}")
+                    raise Refused(f"{self.name}: {REFUSALS.get(message[2], 'the board refused a request')}")
             now_s = self.clock_s()
             # A board that streams is alive, and only busy.
             if now_s - started_s > give_up_s and (now_s - self._heard_s > give_up_s or now_s - started_s > BUSY_S):

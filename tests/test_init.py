@@ -196,7 +196,9 @@ def test_a_refusal_names_the_number_and_each_remedy_is_taken(h2loop, flags, blam
         assert h2loop("init", f"{number}.toml", *flags.split(), *remedy.split())[0] == 0
 
 
-@pytest.mark.parametrize("flags", ["--supply 36 20", "--inductance 100", "--cells 2.5", "--current nan", "--supply 24"])
+@pytest.mark.parametrize(
+    "flags", ["--supply 36 20", "--inductance 100", "--cells 2.5", "--current nan", "--supply 24A"]
+)
 def test_slips_are_refused(h2loop, flags):
     status, text = h2loop("init", *flags.split())
     assert (status, flags.split()[0] in text, Path("bench.toml").exists()) == (2, True, False)

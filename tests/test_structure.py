@@ -13,6 +13,8 @@ MICROPYTHON = {"machine", "pyb", "stm", "uctypes"}
 LAYERS = [
     "errors",
     "rounding",
+    "amounts",
+    "parameters",
     "facts",
     "console",
     "causes",

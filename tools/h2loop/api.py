@@ -1,7 +1,7 @@
 """The Python interface. docs/python.md is its manual."""
 
 from collections.abc import Iterator, Mapping
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ from h2loop.files.atomic import staged
 from h2loop.files.bench import read_loop
 from h2loop.files.scenario import COMMISSION, Scenario, find_file, read_scenario
 from h2loop.image.loop import build_memory
+from h2loop.parameters import path_text
 from h2loop.records import Columns
 from h2loop.report.trace import DECIMALS, WORDS, column_names
 from h2loop.simulation import loop
@@ -60,12 +61,13 @@ def simulate(scenario: File, calibration: File | None = None, plant: OwnPlant | 
 
     Raises H2loopError for bad input, and for a plant that fails. A trip is no error: see the column `cause`.
     """
-    path = find_file(fspath(scenario))
+    path = find_file(path_text(scenario, "scenario"))
+    given = None if calibration is None else Path(path_text(calibration, "calibration"))
     read = read_scenario(path)
     experiment = experiment_of(read, path, plant)
     if plant is not None and calibration is None and read.calibration == COMMISSION:
         warn(f"{path} calibrates on its emulated plant, not on yours: pass a calibration from h2loop.commission")
-    mem = build_memory(read, calibration_for(read, path, None if calibration is None else Path(calibration)), path)
+    mem = build_memory(read, calibration_for(read, path, given), path)
     return Trace(loop.simulate(experiment, mem))
 
 
@@ -76,7 +78,7 @@ def commission(bench_or_scenario: File, out: File = "stack.json", plant: OwnPlan
     """
     from h2loop.commissioning.calibrate import accepted, commission_emulated  # scipy.signal is slow to import
 
-    path, out = find_file(fspath(bench_or_scenario)), Path(out)
+    path, out = find_file(path_text(bench_or_scenario, "bench_or_scenario")), Path(path_text(out, "out"))
     if out.suffix.lower() in (".png", ".toml", ".csv") or not out.name:
         raise InputError(f"{out}: a calibration is a JSON file; give a name such as stack.json")
     read = read_loop(path)

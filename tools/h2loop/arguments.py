@@ -2,10 +2,14 @@
 
 import argparse
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from h2loop import __version__
+from h2loop.amounts import NUMBER, UNIT, parse_amount, unit_factor
 
 DESCRIPTION = "Sensor-fault-tolerant current control for a PEM electrolyzer, on MicroPython."
 EPILOG = (
@@ -14,7 +18,59 @@ EPILOG = (
 )
 BUILT_IN = "demo, solar, pins, paper-constant, paper-varying, and those two with -report"
 
-Parser = argparse.ArgumentParser
+
+@dataclass(frozen=True)
+class _Amount:
+    """The type of a flag that takes a number, with or without its unit."""
+
+    least: float
+    most: float
+    unit: str
+
+    def __call__(self, text: str) -> Any:
+        if not self.least <= (value := parse_amount(text, self.unit)) <= self.most:
+            advice = "; write a decimal point, and no mark between thousands" if "," in text else ""
+            raise argparse.ArgumentTypeError(
+                f"{text!r} must be a number from {self.least:g} to {self.most:g} {self.unit}{advice}"
+            )
+        return value
+
+    def goes_on(self, text: str, word: str) -> bool:
+        """Whether the next word of the command line belongs to the value."""
+        return text[-1:].isdecimal() and word.isalpha() and unit_factor(word, self.unit) is not None
+
+
+class _Span(_Amount):
+    """The lowest and the highest, as in 20 36, 20-36V or 20 to 36 V. One number is both."""
+
+    def __call__(self, text: str) -> Any:
+        ends = re.split(r"\s*(?:\.\.+|(?<![eE])-|\u2013|:|to)\s*|,?\s+(?=[\d.])", text.strip())
+        if len(ends) > 2 or not all(ends):
+            raise argparse.ArgumentTypeError(f"{text!r} must be one number, or the lowest and the highest")
+        if (pair := re.fullmatch(r"(\d{1,4}),(\d{1,4})\D*", text)) and int(pair[1]) <= int(pair[2]):
+            raise argparse.ArgumentTypeError(f"{text!r} may be one number or two; write a decimal point, or a space")
+        return [_Amount.__call__(self, end) for end in (ends[0], ends[-1])]
+
+    def goes_on(self, text: str, word: str) -> bool:
+        return bool(re.fullmatch(rf"{NUMBER}\s*(?:{UNIT})?|to|-", word)) or super().goes_on(text, word)
+
+
+class Parser(argparse.ArgumentParser):
+    """Keeps `--inductance 220 uH` together, or uH would be taken for a file's name."""
+
+    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        kinds = {flag: action.type for action in self._actions for flag in action.option_strings}
+        words: list[str] = []
+        for word in args or ():
+            before, last = ["", "", *words][-2:]
+            kind = kinds.get(last.partition("=")[0] if "=" in last else before)
+            if isinstance(kind, _Amount) and kind.goes_on(last, word):
+                words[-1] += f" {word}"
+            else:
+                words.append(word)
+        return super().parse_known_args(None if args is None else words, namespace)
+
+
 AddCommand = Callable[[str, str, str], Parser]
 
 
@@ -39,7 +95,7 @@ def _column(text: str) -> str | int:
 def _step(text: str) -> list[float]:
     if text.count(":") != 1:
         raise argparse.ArgumentTypeError(f"{text!r} must be seconds and amperes, such as 5:15")
-    return [_number(0, 1e9)(part) for part in text.split(":")]
+    return [_Amount(0, 1e9, unit)(part) for part, unit in zip(text.split(":"), "sA", strict=True)]
 
 
 def _port(parser: Parser, default: str | None = "auto", without: str = "default: auto") -> None:
@@ -63,8 +119,10 @@ def _scenario(parser: Parser, default: str) -> None:
 
 def _setpoint(parser: Parser, required: bool) -> None:
     choice = parser.add_mutually_exclusive_group(required=required)
-    choice.add_argument("--current", type=_number(0, 1e4), metavar="A", help="the setpoint, in amperes")
-    choice.add_argument("--flow", type=_number(0, 1e9), metavar="NML_PER_MIN", help="or as a flow of hydrogen")
+    choice.add_argument("--current", type=_Amount(0, 1e4, "A"), metavar="A", help="the setpoint, in amperes")
+    choice.add_argument(
+        "--flow", type=_Amount(0, 1e9, "Nml/min"), metavar="NML_PER_MIN", help="or as a flow of hydrogen"
+    )
     _port(parser)
 
 
@@ -127,15 +185,19 @@ def _add_preparation(add: AddCommand) -> None:
     rating = init.add_argument_group("your bench", "With any of these, the rest is derived.")
     rating.add_argument("--converter", choices=("stacked", "buck"), help="default: stacked")
     rating.add_argument("--cells", type=_number(1, 500, int), metavar="N", help="in series (default: 3)")
-    rating.add_argument("--current", type=_number(0.2, 1000), metavar="A", help="the most it runs at (default: 30)")
-    volts = _number(1, 1200)
-    rating.add_argument("--supply", type=volts, nargs=2, metavar=("LOW", "HIGH"), help="in volts (default: 25 55)")
-    rating.add_argument("--inductance", type=_number(1e-6, 0.1), metavar="H", help="in henries (default: 426e-6)")
+    rating.add_argument(
+        "--current", type=_Amount(0.2, 1000, "A"), metavar="A", help="the most it runs at (default: 30)"
+    )
+    text = "its lowest and highest voltage, or one if it is fixed (default: 25 55)"
+    rating.add_argument("--supply", type=_Span(1, 1200, "V"), metavar="V [V]", help=text)
+    rating.add_argument(
+        "--inductance", type=_Amount(1e-6, 0.1, "H"), metavar="H", help="in henries, or as 220uH (default: 426uH)"
+    )
 
     trim = add("trim", "trim", "set the sensors' zeros and scales from a meter, step by step")
     trim.add_argument("file", type=Path, metavar="FILE", help="the bench file, which is rewritten")
     text = "RUNS THE REAL STACK at this current for the last step (default: you pass a current yourself)"
-    trim.add_argument("--current", type=_number(1e-3, 1e4), metavar="A", help=text)
+    trim.add_argument("--current", type=_Amount(1e-3, 1e4, "A"), metavar="A", help=text)
     _port(trim)
 
     check = add("check", "prepare", "say whether a tuning is stable, and propose one that is")
@@ -162,7 +224,7 @@ def _add_preparation(add: AddCommand) -> None:
         help="a scenario, a bench file, or the log of an earlier run to fit again",
     )
     commission.add_argument("--out", type=Path, required=True, metavar="FILE", help="the calibration to write")
-    commission.add_argument("--duration", type=_number(10, 600), default=80, metavar="S", help="default: 80")
+    commission.add_argument("--duration", type=_Amount(10, 600, "s"), default=80, metavar="S", help="default: 80")
     _port(commission, None, "THIS RUNS THE REAL STACK, unless a scenario gives an emulated one")
 
     package = add("package", "prepare", "write the controller alone as a package for `mpremote mip install`")
@@ -188,7 +250,7 @@ def _add_operation(add: AddCommand) -> None:
 def _add_runs(add: AddCommand) -> None:
     monitor = add("monitor", "monitor", "show live values, and log them")
     _file(monitor, "--out", "the CSV log (default: a new name, from the time)")
-    monitor.add_argument("--duration", type=_number(0.001, 1e9), metavar="S", help="default: until Ctrl-C")
+    monitor.add_argument("--duration", type=_Amount(0.001, 1e9, "s"), metavar="S", help="default: until Ctrl-C")
     monitor.add_argument("--start", action="store_true", help="start the stage, and stop it at the end")
     _setpoint(monitor, False)
     _watching(monitor)
@@ -199,12 +261,12 @@ def _add_runs(add: AddCommand) -> None:
     source.add_argument("--steps", type=_step, nargs="+", metavar="S:A", help="or its steps, such as 0:10 5:15")
     _file(profile, "--out", "the CSV log (default: a new name, from the time)")
     text = "default: the scenario's, or until the last step has lasted as long as the one before"
-    profile.add_argument("--duration", type=_number(0.001, 1e9), metavar="S", help=text)
+    profile.add_argument("--duration", type=_Amount(0.001, 1e9, "s"), metavar="S", help=text)
     for flag in ("--column", "--time-column"):
         profile.add_argument(flag, type=_column, metavar="NAME", help="its name or number, if unclear")
-    profile.add_argument("--scale", type=_number(-1e12, 1e12), metavar="A", help="the amperes that 1 stands for")
-    profile.add_argument("--offset-a", type=_number(-1e4, 1e4), metavar="A", help="added after that")
-    profile.add_argument("--max-gap-s", type=_number(1e-6, 1e9), metavar="S", help="bridge gaps up to this long")
+    profile.add_argument("--scale", type=_Amount(-1e12, 1e12, "A"), metavar="A", help="the amperes that 1 stands for")
+    profile.add_argument("--offset-a", type=_Amount(-1e4, 1e4, "A"), metavar="A", help="added after that")
+    profile.add_argument("--max-gap-s", type=_Amount(1e-6, 1e9, "s"), metavar="S", help="bridge gaps up to this long")
     _dialect(profile)
     _port(profile)
     _watching(profile)
@@ -213,15 +275,17 @@ def _add_runs(add: AddCommand) -> None:
     curve.add_argument("file", type=Path, metavar="FILE", help="the bench file, for its cells and its [range]")
     text = "the curve, as CSV; its plot and its log go beside it (default: polarization.csv)"
     curve.add_argument("--out", type=Path, default=Path("polarization.csv"), metavar="FILE", help=text)
-    curve.add_argument("--from", dest="from_a", type=_number(1e-3, 1e4), metavar="A", help="default: [range]'s least")
-    curve.add_argument("--to", dest="to_a", type=_number(1e-3, 1e4), metavar="A", help="default: [range]'s most")
+    curve.add_argument(
+        "--from", dest="from_a", type=_Amount(1e-3, 1e4, "A"), metavar="A", help="default: [range]'s least"
+    )
+    curve.add_argument("--to", dest="to_a", type=_Amount(1e-3, 1e4, "A"), metavar="A", help="default: [range]'s most")
     curve.add_argument("--points", type=_number(2, 200, int), default=8, metavar="N", help="each way (default: 8)")
     text = "a point has settled when two spans this long agree (default: 5)"
-    curve.add_argument("--window", type=_number(0.01, 3600), default=5, metavar="S", help=text)
+    curve.add_argument("--window", type=_Amount(0.01, 3600, "s"), default=5, metavar="S", help=text)
     text = "how well they must agree, in mV per cell (default: 1)"
-    curve.add_argument("--tolerance", type=_number(1e-3, 1e3), default=1, metavar="MV", help=text)
+    curve.add_argument("--tolerance", type=_Amount(1e-3, 1e3, "mV"), default=1, metavar="MV", help=text)
     text = "then the point is taken, and marked as unsettled (default: 24 windows)"
-    curve.add_argument("--max-wait", type=_number(0.1, 1e6), metavar="S", help=text)
+    curve.add_argument("--max-wait", type=_Amount(0.1, 1e6, "s"), metavar="S", help=text)
     _port(curve)
     _watching(curve)
 
@@ -231,8 +295,8 @@ def _add_logs(add: AddCommand) -> None:
     _log(replay)
     _file(replay, "--config", "a bench file or a scenario, for the settings")
     _file(replay, "--calibration", "from `h2loop commission`")
-    replay.add_argument("--threshold", type=_number(1e-3, 1e3), metavar="A", help="instead of the settings' own")
-    replay.add_argument("--max-gap-s", type=_number(1e-6, 1e9), metavar="S", help="bridge gaps up to this long")
+    replay.add_argument("--threshold", type=_Amount(1e-3, 1e3, "A"), metavar="A", help="instead of the settings' own")
+    replay.add_argument("--max-gap-s", type=_Amount(1e-6, 1e9, "s"), metavar="S", help="bridge gaps up to this long")
     _folder(replay, "results", "for replay.csv and replay.png")
 
     plot = add("plot", "logs", "plot a trace or a log")

@@ -1,5 +1,6 @@
 """`h2loop.connect`: a bench for scripts, and for the commands. See docs/scripting.md."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Generator, Iterator
@@ -12,9 +13,11 @@ from h2board.stage import OFF
 from h2board.timing import WRAP
 from h2loop.causes import describe
 from h2loop.client.board import Board
+from h2loop.client.rated import RATING_TOLERANCE, rated_current_a
 from h2loop.client.readings import Status, read_status, spelled_out
 from h2loop.client.stream import Stream, usual_every
 from h2loop.errors import BoardError, InputError
+from h2loop.parameters import number_of, path_text
 from h2loop.records import Columns, joined
 from h2loop.transport.ports import reach
 from h2loop.transport.relay import held
@@ -23,6 +26,8 @@ from h2loop.transport.session import Link, Refused
 SOFT_START_S = 0.6  # long enough to tell where it led
 MOST_STARTS = 8  # times that, for a slow start and its self-tests
 TEND_S = 0.02  # a port's buffer holds 0.1 s of samples
+
+logger = logging.getLogger(__name__)
 
 
 class Tripped(BoardError):
@@ -37,6 +42,7 @@ class Connection:
         self._link = link
         self._stream: Stream | None = None
         self._lost_before = 0
+        self._has_warned = False
 
     @property
     def lost_samples(self) -> int:
@@ -57,11 +63,24 @@ class Connection:
             raise InputError("give either current_a or flow_mol_per_s")
         self._link.check_not_stopped()
         if current_a is None:
-            current_a = (flow_mol_per_s or 0) / self.board.scales.hydrogen_mol_per_c
+            current_a = number_of(flow_mol_per_s, "flow_mol_per_s") / self.board.scales.hydrogen_mol_per_c
+        current_a = number_of(current_a, "current_a", "A")
         if 0 < current_a < self.least_setpoint_a:
             raise InputError(f"{current_a:g} A: must be 0, or from {self.least_setpoint_a:.3g} (source.min_current_a)")
         self.board.set_current(current_a)
         self.board.status()  # which dates it for the stream
+        self.warn_above_rating(current_a)
+
+    def warn_above_rating(self, current_a: float) -> None:
+        """Once for each connection. The board takes up to limits.max_setpoint_a, which leaves a margin."""
+        rated_a = None if self._has_warned else rated_current_a(self.board.memory)
+        if rated_a and current_a > rated_a * (1 + RATING_TOLERANCE):
+            self._has_warned = True
+            logger.warning(
+                "Warning: %.4g A is above the rated current of %g A, from which the board's limits were derived",
+                current_a,
+                rated_a,
+            )
 
     def start(
         self,
@@ -81,6 +100,8 @@ class Connection:
             raise held(link.name, link.holder)
         if current_a is not None or flow_mol_per_s is not None:
             self.set(current_a, flow_mol_per_s=flow_mol_per_s)
+        else:
+            self.warn_above_rating(board.status().target_q15 * board.scales.step_a)
         ticks = SOFT_START_S / board.scales.period_s
         try:
             board.start(leased=not keep_running)
@@ -134,14 +155,14 @@ class Connection:
         brief: bool = False,
     ) -> Generator[Columns, None, None]:
         """As `stream`, with numbers for words. `start` waits for the first samples; `steer` is told the time often."""
-        link, end_s = self._link, inf if duration_s is None else duration_s
+        link, end_s = self._link, inf if duration_s is None else number_of(duration_s, "duration_s", "s")
         if not end_s > 0:
             raise InputError(f"duration_s = {duration_s}: must be above 0")
-        if every is not None and not (1 <= every <= 65535 and every == int(every)):
+        if every is not None and not (1 <= (count := number_of(every, "every")) <= 65535 and count == int(count)):
             raise InputError(f"every = {every}: must be a whole number from 1 to 65535")
         self.check_own_port()
         self._end_stream()
-        every = int(every or usual_every(self.board))
+        every = usual_every(self.board) if every is None else int(count)
         self._stream = stream = Stream(self.board, every, messages.BRIEF if brief else RECORD_WORDS)
         period_s = self.board.scales.period_s
         end_s -= min(period_s / 2, end_s / 2)  # so that rounding adds no sample
@@ -226,5 +247,5 @@ class Connection:
 @contextmanager
 def connect(port: str | os.PathLike[str] = "auto") -> Iterator[Connection]:
     """A board that `h2loop flash` has prepared. Leaving the block, in any way, stops a stage that it started."""
-    with reach(os.fspath(port)) as link, Connection(link).tended() as connection:
+    with reach(path_text(port, "port")) as link, Connection(link).tended() as connection:
         yield connection

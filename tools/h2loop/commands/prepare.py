@@ -33,7 +33,14 @@ def init_command(args: Namespace) -> None:
     }
     given |= zip(("min_supply_v", "max_supply_v"), args.supply or (), strict=False)
     if given := {key: value for key, value in given.items() if value is not None}:
-        text = derived_file(Rating(board=args.board, **given), args.source)
+        rating = Rating(board=args.board, **given)
+        assumed = {flag: value for flag, value in rating.by_flag.items() if getattr(args, flag) is None}
+        if assumed:  # first, because a refusal may be due to one of them
+            flags = " ".join(f"--{flag} {value}" for flag, value in assumed.items())
+            say(f"Assumed, as on the paper's bench: {flags}")
+        if "converter" in assumed:
+            say("The stacked converter has two legs. For an ordinary buck converter, give --converter buck.")
+        text = derived_file(rating, args.source, assumed)
     else:
         text = bench_file(args.board, args.source)
     write_file(args.file, text.encode())

@@ -57,6 +57,7 @@ def profile_command(args: Namespace) -> None:
                 f"{args.file or '--steps'}: {profile.values[at]:g} A at {profile.times_s[at]:g} s: "
                 f"the board takes up to {scales.max_setpoint_a:.4g} (limits.max_setpoint_a)"
             )
+        bench.warn_above_rating(profile.values[profile.times_s < duration_s].max())
         player = Player(bench, profile)
         with logging_to(path, bench, args) as log:
             say(f"Playing {duration_s:g} s on the real stack, and logging to {path}. Ctrl-C stops it.")

@@ -1,5 +1,6 @@
 """A whole bench file from a rating."""
 
+from collections.abc import Collection
 from typing import Any
 
 from h2loop.design import scaling
@@ -15,6 +16,13 @@ from h2loop.rounding import rounded
 ABOUT = """\
 # Derived from {flags}
 # Enter your own pins and sensors, and what you know better than "a guess". docs/start.md leads on from here."""
+KEYS_OF_FLAGS = {
+    "converter": [("plant", "converter")],
+    "cells": [("plant", "cells")],
+    "current": [("range", "max_current_a")],
+    "supply": [("range", "min_supply_v"), ("range", "max_supply_v")],
+    "inductance": [("plant", "lp_h")],
+}
 
 
 def _bench_of(tables: Tables) -> Bench:
@@ -25,7 +33,8 @@ def _bench_of(tables: Tables) -> Bench:
     return validate(Bench, content, NOWHERE)
 
 
-def derived_file(rating: Rating, source: str = "supply") -> str:
+def derived_file(rating: Rating, source: str = "supply", assumed: Collection[str] = ()) -> str:
+    """`assumed` are the flags that the user left out."""
     require_feasible(rating)
     tables = {
         "board": board_entries(rating.board, rating.converter),
@@ -51,5 +60,8 @@ def derived_file(rating: Rating, source: str = "supply") -> str:
         least_a = tables["controller"]["min_fault_a"][0]
         tables["source"] = {"min_current_a": (least_a, "as min_fault_a: a lower setpoint would be lost in the noise")}
         tables["range"] = tables.pop("range")  # last, as in the paper's file
+    for table, key in (place for flag in assumed for place in KEYS_OF_FLAGS[flag]):
+        value, comment = tables[table][key]
+        tables[table][key] = (value, comment.replace("given", "assumed"))
     bench_memory(_bench_of(tables), None, NOWHERE)
     return written(ABOUT.format(flags=rating.flags), tables)

@@ -8,6 +8,15 @@ DUTY_MAX = 0.9
 # What a converter loses at full current, in its inductor, switches and cables.
 LEAST_DROP_V = 0.25
 DROP_SHARE = 0.05
+LIMIT_SHARES = {  # of the rated current
+    "max_setpoint_a": 7 / 6,
+    "over_current_a": 4 / 3,
+    "reverse_current_a": 0.1,
+    "max_correction_a": 1.2,
+    "short_circuit_a": 1 / 6,
+    "start_current_a": 1 / 30,
+    "zero_tolerance_a": 1 / 75,
+}
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,16 @@ class Rating:
         return self.output_v * (1 - self.output_v / self.max_supply_v) / (self.inductance_h * pwm_hz)
 
     @property
+    def by_flag(self) -> dict[str, str]:
+        """The values of `init`'s flags."""
+        return {
+            "converter": self.converter,
+            "cells": str(self.cells),
+            "current": f"{self.current_a:g}",
+            "supply": f"{self.min_supply_v:g} {self.max_supply_v:g}",
+            "inductance": f"{self.inductance_h:g}",
+        }
+
+    @property
     def flags(self) -> str:
-        return (
-            f"--converter {self.converter} --cells {self.cells} --current {self.current_a:g} "
-            f"--supply {self.min_supply_v:g} {self.max_supply_v:g} --inductance {self.inductance_h:g}"
-        )
+        return " ".join(f"--{flag} {value}" for flag, value in self.by_flag.items())

@@ -2,7 +2,7 @@
 
 from h2loop.design.feasible import PWM_CLOCK_HZ, SUPPLY_NOISE, USUAL_FAULT, noise_share
 from h2loop.design.pace import Pace
-from h2loop.design.rating import CELL_V, Rating
+from h2loop.design.rating import CELL_V, LIMIT_SHARES, Rating
 from h2loop.files.template import BOOTSTRAP, OPEN_CELL, SELF_TEST, Entries, offered_sensors
 from h2loop.image.loop import STACK_V_PER_CELL
 from h2loop.rounding import rounded, rounded_down, rounded_up
@@ -28,17 +28,17 @@ def sensors(rating: Rating) -> Entries:
 
 
 def limits(rating: Rating) -> Entries:
-    def share(part: float) -> float:
-        return rounded(part * rating.current_a, 3)
+    def share(key: str) -> float:
+        return rounded(LIMIT_SHARES[key] * rating.current_a, 3)
 
     return {
-        "max_setpoint_a": (share(7 / 6), "7/6 of the current"),
-        "over_current_a": (share(4 / 3), "4/3 of it; trips, on the raw reading"),
-        "reverse_current_a": (share(0.1), "a tenth of it; trips"),
-        "max_correction_a": (share(1.2), "1.2 times it, so that a dead sensor can be ridden out"),
-        "short_circuit_a": (share(1 / 6), "a sixth of it; a surge that may be a short"),
-        "start_current_a": (share(1 / 30), "1/30 of it ends the soft start"),
-        "zero_tolerance_a": (share(1 / 75), "1/75 of it may be read before a start"),
+        "max_setpoint_a": (share("max_setpoint_a"), "7/6 of the current"),
+        "over_current_a": (share("over_current_a"), "4/3 of it; trips, on the raw reading"),
+        "reverse_current_a": (share("reverse_current_a"), "a tenth of it; trips"),
+        "max_correction_a": (share("max_correction_a"), "1.2 times it, so that a dead sensor can be ridden out"),
+        "short_circuit_a": (share("short_circuit_a"), "a sixth of it; a surge that may be a short"),
+        "start_current_a": (share("start_current_a"), "1/30 of it ends the soft start"),
+        "zero_tolerance_a": (share("zero_tolerance_a"), "1/75 of it may be read before a start"),
         "over_voltage_v": (rounded(1.09 * rating.max_supply_v, 3), "9 % over the highest supply; trips"),
         "pause_supply_v": (rounded(0.8 * rating.min_supply_v, 3), "the stage pauses at 80 % of the lowest supply,"),
         "resume_supply_v": (rounded(0.92 * rating.min_supply_v, 3), "  and restarts at 92 %"),

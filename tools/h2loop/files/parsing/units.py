@@ -5,7 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
-from typing import Any
+
+from h2loop.amounts import unit_registry
 
 
 class Dimension(Enum):
@@ -126,19 +127,12 @@ def is_remark(text: str) -> bool:
     return bool(RATING.fullmatch(text)) or all(REMARK.fullmatch(word) for word in re.findall(r"[^\s,:/_+-]+", text))
 
 
-@cache
-def _registry() -> Any:
-    import pint  # takes a quarter of a second
-
-    return pint.UnitRegistry()
-
-
 def _by_pint(text: str) -> Unit:
     """Term by term: Pint's own parser evaluates expressions, and knows no m2 or m-2."""
     terms = list(TERM.finditer(text))
     if not 0 < len(terms) <= 4 or "".join(term[0] for term in terms) != text:
         return Unit(text, Dimension.UNKNOWN)
-    registry = _registry()
+    registry = unit_registry()
     amount, is_below = registry.Quantity(1.0), False
     for term in terms:
         is_below |= term["sign"] == "/"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from controller.fault import CURRENT_SENSOR
-from h2board.stage import REGULATING
+from h2board.stage import PAUSED, REGULATING
 from h2loop.cli import main
 from h2loop.commissioning.log import read_log
 from h2loop.errors import CheckFailed
@@ -98,8 +98,8 @@ def test_a_run_that_is_cut_short_keeps_its_measurements_and_the_earlier_ones(
     Path("a.log.csv").write_text("earlier")
     result = h2loop("commission", "bench.toml", "--port", "fake", "--out", "a.json")
     assert (result[0], words in result[1], "a.log.1.csv" in result[1]) == (status, True, True), result
-    assert len(read_log(Path("a.log.1.csv"))[1]["time_s"]) == pytest.approx(700, abs=15)
-    assert (Path("a.log.csv").read_text(), wire.board.is_off()) == ("earlier", True)
+    assert len(read_log(Path("a.log.csv"))[1]["time_s"]) == pytest.approx(700, abs=15)
+    assert (Path("a.log.1.csv").read_text(), wire.board.is_off()) == ("earlier", True)
 
 
 def test_a_polarization_curve_is_the_stacks_own_and_a_plant_takes_it(h2loop, tmp_path, monkeypatch):
@@ -116,6 +116,22 @@ def test_a_polarization_curve_is_the_stacks_own_and_a_plant_takes_it(h2loop, tmp
     Path("s.toml").write_text(SHORT + '[plant]\nmodel = "stack"\npolarization_file = "polarization.csv"\n')
     status, text = h2loop("sim", "s.toml")
     assert (status, "voltage is 'cell_v'" in text) == (0, True), text
+
+
+def test_a_short_wait_outlasts_the_start_and_a_rerun_numbers_the_earlier_files_alike(
+    h2loop, tmp_path, monkeypatch, drawn
+):
+    bench_in(tmp_path, monkeypatch)
+    for name in ("polarization.csv", "polarization.log.csv", "polarization.log.1.csv"):
+        Path(name).write_text(name)
+    status, text = h2loop("polarization", "bench.toml", "--points", 2, "--window", 0.1, "--max-wait", 0.4, "--json")
+    assert status == 0, text
+    report = json.JSONDecoder().raw_decode(text)[0]
+    assert report["log"] == "polarization.log.csv"
+    assert {name: Path(name).read_text() for name in report["kept"]} == {
+        "polarization.2.csv": "polarization.csv",
+        "polarization.log.2.csv": "polarization.log.csv",
+    }
 
 
 def test_a_curve_that_is_cut_short_keeps_its_points(h2loop, tmp_path, monkeypatch):
@@ -161,6 +177,12 @@ def test_the_third_sensor_is_believed_and_a_self_test_is_left_out_with_its_recov
 
     points = swept(lambda times_s, amperes: np.where(times_s % 0.7 < 0.17, 1, 3 + 0.05 * amperes), phase)
     assert [point.cell_v for point in points] == pytest.approx([1.625, 1.75, 1.625])
+
+
+@pytest.mark.parametrize(("phase", "words"), [(PAUSED, "is the supply on"), (TESTING_PHASE, "longer --max-wait")])
+def test_a_point_without_one_whole_window_names_the_cause(phase, words):
+    with pytest.raises(CheckFailed, match=words):
+        swept(lambda times_s, amperes: 3 + times_s * 0, lambda times_s: phase)
 
 
 def test_a_voltage_that_keeps_drifting_is_marked_and_a_failed_sensor_makes_no_curve():

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 
@@ -18,6 +18,12 @@ def wanted() -> bool:
 def report(**facts: object) -> None:
     for collected in _reports:
         collected.update(facts)
+
+
+def report_more(key: str, items: Sequence[PurePath]) -> None:
+    for collected in _reports:
+        earlier = collected.get(key)
+        collected[key] = (earlier if isinstance(earlier, list) else []) + list(items)
 
 
 def plain(value: object) -> object:

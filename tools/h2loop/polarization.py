@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controller.fault import DIAGNOSES, UNDECIDED
-from h2board.stage import REGULATING
+from h2board.stage import PAUSED, REGULATING
 from h2loop.errors import CheckFailed
 from h2loop.records import Columns
 from h2loop.report.plot import BLUE, ORANGE
@@ -16,6 +16,7 @@ from plant_emulator.profile import Floats
 
 RECOVERY_S = 0.1  # left out after a self-test or a pause, and after each step
 CURRENT_TOLERANCE = 0.02
+START_S = 5.0  # the longest that a start and its self-tests may put off a point's first window
 
 
 @dataclass(frozen=True)
@@ -92,10 +93,12 @@ class Sweep:
             self._sums, self._count = np.zeros(2), 0
             is_steady = before is not None and abs(self._means[1] - before[1]) <= self._patience.tolerance_v
             settled = bool(is_steady and abs(self._means[0] - setpoint_a) <= CURRENT_TOLERANCE * setpoint_a)
-        if not settled and now_s - self._began_s < self._patience.max_wait_s:
+        if not settled and now_s - self._began_s < self._patience.max_wait_s + START_S * (self._means is None):
             return
         if self._means is None:
-            raise CheckFailed(f"the stage did not regulate at {setpoint_a:g} A for a whole window; is the supply on?")
+            is_paused, supply_v = block["phase"][-1] == PAUSED, block["supply_v"][-1]
+            why = f"it is paused at {supply_v:.1f} V; is the supply on?" if is_paused else "give a longer --max-wait"
+            raise CheckFailed(f"the stage did not regulate at {setpoint_a:.4g} A for a whole window; {why}")
         self.points.append(Point(float(self._means[0]), float(self._means[1]), direction, settled))
         if not self.is_done:
             self._begin(now_s)

@@ -12,7 +12,7 @@ from h2loop.commissioning.on_bench import fit, measure, plan_for
 from h2loop.console import aligned, progress, say, warn
 from h2loop.errors import InputError
 from h2loop.facts import report
-from h2loop.files.atomic import free_name, new_log, staged, write_file
+from h2loop.files.atomic import free_number, new_log, staged, write_file
 from h2loop.files.bench import read_loop
 from h2loop.files.scenario import Scenario, find_file
 from h2loop.files.sections import Loop, RangeSection
@@ -32,16 +32,16 @@ def _tell_of(log_file: Path) -> None:
     report(log=log_file)
 
 
-def _keep(out: Path, plan: Plan, run: Columns) -> None:
-    with new_log(log_file := free_name(out.with_suffix(".log.csv"))) as file:
+def _keep(out: Path, number: int, plan: Plan, run: Columns) -> None:
+    with new_log(log_file := out.with_suffix(".log.csv"), number) as file:
         LogWriter(file, plan).add(run)
     _tell_of(log_file)
 
 
-def _on_bench(args: Namespace, covering: RangeSection | None, path: Path) -> Commissioned:
-    log_file, blocks = free_name(args.out.with_suffix(".log.csv")), list[Columns]()
+def _on_bench(args: Namespace, covering: RangeSection | None, path: Path, number: int) -> Commissioned:
+    log_file, blocks = args.out.with_suffix(".log.csv"), list[Columns]()
     try:
-        with connect(args.port) as bench, new_log(log_file) as file:
+        with connect(args.port) as bench, new_log(log_file, number) as file:
             covering = covering or usual_range(bench.board.memory)
             plan = plan_for(bench.board, covering, path, args.duration)
             log, period_s = LogWriter(file, plan), plan.scales.period_s
@@ -62,7 +62,8 @@ def _on_bench(args: Namespace, covering: RangeSection | None, path: Path) -> Com
     return fit(plan, joined(blocks))
 
 
-def _commission(args: Namespace) -> Commissioned:
+def _commission(args: Namespace, number: int) -> Commissioned:
+    """An earlier log is kept under that number."""
     name = args.scenario or (None if args.port else "demo")
     if name and Path(name).suffix.lower() in LOG_SUFFIXES:
         if args.port:
@@ -72,19 +73,20 @@ def _commission(args: Namespace) -> Commissioned:
     loop = read_loop(path) if name else Loop()
     seed = loop.seed if isinstance(loop, Scenario) else 1
     if not args.port:
-        return commission_emulated(loop, path, seed, args.duration, keep=partial(_keep, args.out))
+        return commission_emulated(loop, path, seed, args.duration, keep=partial(_keep, args.out, number))
     if not isinstance(loop, Scenario):
-        return _on_bench(args, loop.range if name else None, path)
+        return _on_bench(args, loop.range if name else None, path, number)
     with ports.connect(args.port) as session:
-        return commission_emulated(loop, path, seed, args.duration, session, keep=partial(_keep, args.out))
+        return commission_emulated(loop, path, seed, args.duration, session, keep=partial(_keep, args.out, number))
 
 
 def commission_command(args: Namespace) -> None:
     if args.out.suffix.lower() in (".png", ".toml", ".csv") or not args.out.name:
         raise InputError(f"{args.out}: a calibration is a JSON file; give a name such as stack.json")
     plot = args.out.with_suffix(".png")
-    with staged(args.out.parent, args.out.name, plot.name) as scratch:
-        result = _commission(args)
+    number = free_number([args.out, plot, args.out.with_suffix(".log.csv")])
+    with staged(args.out.parent, args.out.name, plot.name, keep_as=number) as scratch:
+        result = _commission(args, number)
         calibration, envelope = result.calibration, Envelope()
         envelope.add({name: result.trace[name] for name in SHOWN})
         title = f"Commissioning on {calibration.measured_on}\nFitted up to {result.check_from_s:g} s, checked after"

@@ -67,10 +67,12 @@ class _Batches:
 
 
 @contextmanager
-def logging_to(path: Path, bench: Connection, args: Namespace) -> Iterator[Callable[[Columns], None]]:
+def logging_to(
+    path: Path, bench: Connection, args: Namespace, keep_as: int | None = None
+) -> Iterator[Callable[[Columns], None]]:
     """Yields a function that logs a block and shows it. However the run ends, a leased stage stops first."""
     window = live_plot(f"h2loop {args.command}: {path.name}") if args.plot else nullcontext()
-    with new_log(path) as file, window as draw, live_line() as show:
+    with new_log(path, keep_as) as file, window as draw, live_line() as show:
         batches = _Batches(file)
 
         def log(block: Columns) -> None:

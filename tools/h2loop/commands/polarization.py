@@ -14,7 +14,7 @@ from h2loop.commands.monitor import logging_to
 from h2loop.console import aligned, markdown_table, say, warn
 from h2loop.errors import H2loopError, InputError
 from h2loop.facts import report
-from h2loop.files.atomic import free_name, staged
+from h2loop.files.atomic import free_number, staged
 from h2loop.files.bench import Bench, read_bench
 from h2loop.polarization import RECOVERY_S, Patience, Point, Sweep, Voltmeter, curve_csv, plot_curve
 from h2loop.simulation.setup import converter_of
@@ -77,14 +77,16 @@ def polarization_command(args: Namespace) -> None:
     patience = Patience(args.window, args.tolerance / 1000, args.max_wait or USUAL_WINDOWS * args.window + 1)
     if patience.max_wait_s < 2 * args.window + RECOVERY_S:
         raise InputError(f"--max-wait {args.max_wait:g}: must leave room for two windows of {args.window:g} s")
-    file, plot, log_file = read_bench(args.file), out.with_suffix(".png"), free_name(out.with_suffix(".log.csv"))
+    file, plot, log_file = read_bench(args.file), out.with_suffix(".png"), out.with_suffix(".log.csv")
+    number = free_number([out, plot, log_file])
     failure: BaseException | None = None
-    with staged(out.parent, out.name, plot.name) as scratch, connect(args.port) as bench:
+    with staged(out.parent, out.name, plot.name, keep_as=number) as scratch, connect(args.port) as bench:
         board = bench.board
         currents_a, meter = _currents(args, file, board), _voltmeter(file, board, args.file)
+        bench.warn_above_rating(currents_a[-1])
         every, is_estimate, points = args.every or usual_every(board), not board.scales.has_stack_sensor, []
         try:
-            with bench.steering(), logging_to(log_file, bench, args) as log:
+            with bench.steering(), logging_to(log_file, bench, args, number) as log:
                 say(f"Running the stack from {currents_a[0]:.3g} to {currents_a[-1]:.3g} A and back. Ctrl-C stops it.")
                 sweep = Sweep(currents_a, meter, patience, every * board.scales.period_s, bench.set)
                 points = sweep.points

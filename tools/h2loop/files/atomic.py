@@ -42,10 +42,18 @@ def uninterrupted() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def _numbered(paths: list[Path]) -> list[Path]:
-    """Names that are free, with one number for all: stack.1.json and stack.1.png."""
-    choices = ([path.with_name(f"{path.stem}.{number}{path.suffix}") for path in paths] for number in count(1))
-    return next(names for names in choices if not any(map(os.path.lexists, names)))
+def _with_number(path: Path, number: int) -> Path:
+    return path.with_name(f"{path.stem}.{number}{path.suffix}")
+
+
+def free_number(paths: list[Path], first: int = 1) -> int:
+    """One that is free for all: stack.1.json and stack.1.png."""
+    return next(n for n in count(first) if not any(os.path.lexists(_with_number(path, n)) for path in paths))
+
+
+def _numbered(paths: list[Path], first: int = 1) -> list[Path]:
+    number = free_number(paths, first)
+    return [_with_number(path, number) for path in paths]
 
 
 def free_name(path: Path) -> Path:
@@ -59,17 +67,21 @@ def _is_same(new: Path, old: Path) -> bool:
         return False
 
 
-def _set_aside(new_files: list[Path], folder: Path) -> None:
+def _tell_kept(kept: list[Path]) -> None:
+    logger.info("Kept what was there before as %s", ", ".join(map(str, kept)))
+    facts.report_more("kept", kept)
+
+
+def _set_aside(new_files: list[Path], folder: Path, number: int) -> None:
     """Files that belong together are kept together, unless all come again as they were."""
     pairs = [(new, folder / new.name) for new in new_files if os.path.lexists(folder / new.name)]
     if all(_is_same(new, old) for new, old in pairs):
         return
     old_files = [old for _, old in pairs]
-    kept = _numbered(old_files)
+    kept = _numbered(old_files, number)
     for old, name in zip(old_files, kept, strict=True):
         os.rename(old, name)
-    logger.info("Kept what was there before as %s", ", ".join(map(str, kept)))
-    facts.report(kept=kept)
+    _tell_kept(kept)
 
 
 def _make_room(folder: Path, names: tuple[str, ...]) -> None:
@@ -80,10 +92,11 @@ def _make_room(folder: Path, names: tuple[str, ...]) -> None:
 
 
 @contextmanager
-def staged(folder: Path, *names: str) -> Iterator[Path]:
+def staged(folder: Path, *names: str, keep_as: int = 1) -> Iterator[Path]:
     """Yields a scratch folder. If the block ends well, its files take the place of their namesakes in `folder`.
 
     `names` are the files to come: a place that cannot take them is refused before the work is done.
+    The namesakes get the number `keep_as`, or the next that is free.
     """
     try:
         _make_room(folder, names)
@@ -94,7 +107,7 @@ def staged(folder: Path, *names: str) -> Iterator[Path]:
         yield Path(scratch.name)
         with uninterrupted():
             files = sorted(Path(scratch.name).iterdir())
-            _set_aside(files, folder)
+            _set_aside(files, folder, keep_as)
             for file in files:
                 os.replace(file, folder / file.name)
 
@@ -129,10 +142,16 @@ class _WholeRows(io.TextIOBase):
 
 
 @contextmanager
-def new_log(path: Path) -> Iterator[TextIO]:
-    """Write whole rows to it. Nothing is held back, so a kill or a full disk leaves it ending on one."""
+def new_log(path: Path, keep_as: int | None = None) -> Iterator[TextIO]:
+    """Write whole rows to it. Nothing is held back, so a kill or a full disk leaves it ending on one.
+
+    An earlier log of that name is refused, unless `keep_as` gives it a number as in `staged`.
+    """
+    kept = _numbered([path], keep_as)[0] if keep_as and os.path.lexists(path) else None
     try:
         _make_room(path.parent, (path.name,))
+        if kept:
+            os.rename(path, kept)
         file = io.FileIO(os.fspath(path), "x")
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror})") from None
@@ -141,5 +160,10 @@ def new_log(path: Path) -> Iterator[TextIO]:
             yield cast(TextIO, _WholeRows(file))
     finally:
         with suppress(OSError):
-            if not path.stat().st_size:  # it would only be in the way of the next try
+            is_empty = not path.stat().st_size
+            if kept and (is_empty or _is_same(path, kept)):
+                os.replace(kept, path)
+            elif kept:
+                _tell_kept([kept])
+            elif is_empty:  # it would only be in the way of the next try
                 path.unlink()

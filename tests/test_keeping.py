@@ -1,6 +1,7 @@
 """Nothing is lost: what a command replaces, what a board held, and a log on a full disk."""
 
 import json
+import re
 import resource
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import pytest
 from h2board.store import store_settings
 from h2loop.commissioning.log import read_log
 from h2loop.errors import InputError
-from h2loop.files.atomic import write_file
+from h2loop.files.atomic import new_log, write_file
 from h2loop.files.bench import read_bench
+from h2loop.files.rewrite import rewrite
 from h2loop.holdings import copy_of, read_copy, settings_of
 from h2loop.image.boards import bench_memory
 from h2loop.image.loop import image_of, memory_of
@@ -104,7 +106,41 @@ def test_show_names_what_differs_and_is_not_misled_by_a_new_setpoint(h2loop, wir
     )
     wire.board.mem.starting.rest_ticks += 1
     status, text = h2loop("show", "--config", "bench.toml")
-    assert (status, "word starting.rest_ticks" in text) == (1, True)
+    assert (status, "that the board derives" in text, "rest_ticks" in text) == (1, True, False)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize(
+    ("changes", "rows"),
+    [
+        (
+            {"current_a_per_v": 20.37, "supply_zero_v": 0.012},
+            [
+                "sensors.current_a_per_v: 20 on the board, 20.37 in the file",
+                "sensors.supply_zero_v: 0 on the board, 0.012 in the file",
+            ],
+        ),
+        ({"current_zero_v": 0.8123}, ["sensors.current_zero_v: 0.8 on the board, 0.8123 in the file"]),
+    ],
+)
+def test_after_a_trim_show_names_only_the_trimmed_keys(h2loop, wire, calibrated, changes, rows):
+    if calibrated:
+        flash(wire, calibration("paper"))
+    rewrite(Path("bench.toml"), "sensors", changes)
+    assert re.findall("Differs +(.*)", h2loop("show", "--config", "bench.toml")[1]) == rows
+
+
+def test_a_trim_does_not_hide_a_small_change_of_a_limit(h2loop, wire):
+    rewrite(Path("bench.toml"), "sensors", {"current_a_per_v": 20.37})
+    rewrite(Path("bench.toml"), "limits", {"over_current_a": 40.02})
+    assert "over_current_a: 40 on the board, 40.02 in" in h2loop("show", "--config", "bench.toml")[1]
+
+
+def test_a_run_that_logs_nothing_leaves_the_earlier_log_in_its_place(tmp_path):
+    (tmp_path / "a.csv").write_text("earlier")
+    with new_log(tmp_path / "a.csv", keep_as=1):
+        pass
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
 
 
 def test_show_tells_whether_the_calibration_is_the_files(h2loop, wire):

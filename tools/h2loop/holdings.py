@@ -21,9 +21,11 @@ from h2loop.files.text import read_text
 from h2loop.files.validate import SETTINGS_LIMIT_MB
 from h2loop.image.boards import KINDS, PIN_SLOTS
 from h2loop.image.loop import Scales, memory_of
+from h2loop.image.source import KINDS as SOURCES
 
 FORMAT = "h2loop board settings"
 COPY_VERSION = 1
+WORD = "word "  # begins the key of a difference that no setting accounts for
 
 Value = str | float | bool | None
 
@@ -67,6 +69,7 @@ def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
             "supply_v_per_count": sensors.supply_gain / 4096 * v,
             "supply_v_at_count_0": (sensors.supply_zero - 2048) / 4096 * v,
             "stack_v_per_count": sensors.stack_gain / 4096 * v or None,
+            "stack_v_at_count_0": (sensors.stack_zero - 2048) / 4096 * v if sensors.stack_gain else None,
             "adc_is_corrected": sensors.sawtooth_gain != 0,
         },
         "controller": {
@@ -81,6 +84,7 @@ def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
             "reference_delay": tuning.reference_delay,
             "detector": DETECTORS[scales.detector],
             "on_fault": "stop" if limits.stop_on_fault else accommodating,
+            "self_test": bool(mem.detection.self_test),
             "min_fault_a": scales.min_fault_a,
             "settle_s": mem.detection.settle_samples * period_s,
             "max_drift_a_per_s": mem.drift_rates.step_q29 / 16384 * a / (SLOW_TURNS * period_s),
@@ -98,7 +102,12 @@ def _tables(mem: BoardMemory) -> dict[str, dict[str, Value]]:
             "start_current_a": starting.current_q15 * a,
             "max_start_v": limits.max_start_drive_q16 * v / 2,
             "max_output_v": limits.max_drive_q16 * v / 2,
+            "max_stack_v": limits.over_stack_q15 * v if sensors.stack_gain else None,
             "max_unanswered_v": limits.max_unanswered_drive_q16 * v / 2,
+        },
+        "source": {
+            "kind": next((name for name, code in SOURCES.items() if code == mem.source.kind), None),
+            "min_current_a": mem.source.lowest_q15 * a or None,
         },
         "plant": {"hydrogen_mol_per_c": scales.hydrogen_mol_per_c},
     }
@@ -137,6 +146,24 @@ class Difference:
     file: Value
 
 
+def is_rescaled(held: BoardMemory, wanted: BoardMemory) -> bool:
+    """Words are shares of the sensors' ranges, so after a trim the same setting has another word."""
+    one, other = Scales.of(held), Scales.of(wanted)
+    return (one.step_a, one.step_v) != (other.step_a, other.step_v)
+
+
+def _resolution(mem: BoardMemory) -> dict[str, float]:
+    """By how much rounding to whole words can have moved each setting, with a margin."""
+    settings, steps = settings_of(mem), dict[str, float]()
+    for slot in set(image_slots(mem)) - {mem.slots.detection.detector}:
+        trial = BoardMemory(mem)
+        trial[slot] += 1
+        for key, value in settings_of(trial).items():
+            if isinstance(value, float) and isinstance(before := settings[key], float):
+                steps[key] = steps.get(key, 0) + abs(value - before)
+    return steps
+
+
 def differences(held: BoardMemory, plain: BoardMemory, calibrated: BoardMemory | None) -> list[Difference]:
     """Between a board and a bench file, built without and with its calibration. Every word counts.
 
@@ -145,21 +172,27 @@ def differences(held: BoardMemory, plain: BoardMemory, calibrated: BoardMemory |
     wanted, of_calibration = BoardMemory(calibrated or plain), _calibration_slots(plain)
     wanted.pwm.steps = held.pwm.steps  # a driver sets it from its own clock
     found = []
-    if calibration_of(wanted) and any(held[slot] != wanted[slot] for slot in of_calibration):
+    rescaled = is_rescaled(held, wanted)
+    is_other = not rescaled and any(held[slot] != wanted[slot] for slot in of_calibration)
+    if calibration_of(wanted) and (is_other or not calibration_of(held)):
         found.append(Difference("calibration", "another" if calibration_of(held) else None, "this one"))
     if calibrated is None and calibration_of(held):
         wanted.detection.detector = LEARNED
-        wanted.detection.min_fault_q15 = max(wanted.detection.min_fault_q15, held.detection.min_fault_q15)
+        threshold_q15 = round(Scales.of(held).min_fault_a / Scales.of(wanted).step_a)
+        wanted.detection.min_fault_q15 = max(wanted.detection.min_fault_q15, threshold_q15)
     here, there = settings_of(held), settings_of(wanted)
-    found += [Difference(key, here[key], there[key]) for key in here if here[key] != there[key]]
-    # What no key above accounts for is named as the firmware names it.
-    for slot in image_slots(held):
-        if held[slot] != wanted[slot] and slot not in of_calibration:
-            trial, place = BoardMemory(held), layout_of(BoardMemory)[slot]
-            trial[slot] = wanted[slot]
-            if settings_of(trial) == here:
-                found.append(Difference(f"word {place.record}.{place.name}", held[slot], wanted[slot]))
-    return found
+    steps = [_resolution(mem) for mem in (held, wanted) if rescaled]
+    for key, value in here.items():
+        other, slack = there[key], max((step.get(key, 0) for step in steps), default=0)
+        if abs(value - other) > slack if isinstance(value, float) and isinstance(other, float) else value != other:
+            found.append(Difference(key, value, other))
+    # Many words follow from each key, so they are news only where no key differs.
+    places = layout_of(BoardMemory)
+    return found or [
+        Difference(f"{WORD}{places[slot].record}.{places[slot].name}", held[slot], wanted[slot])
+        for slot in image_slots(held)
+        if held[slot] != wanted[slot] and slot not in of_calibration
+    ]
 
 
 def _known_part(image: bytes) -> BoardMemory:

@@ -7,12 +7,13 @@ import numpy as np
 
 from h2loop.errors import InputError
 from h2loop.files.parsing.rows import Row
-from h2loop.files.parsing.stamps import Instant, day_number, ends_of, interval_mark, parse_stamp
+from h2loop.files.parsing.stamps import NO_STAMP, Instant, day_number, ends_of, interval_mark, parse_stamp
 from h2loop.files.table import Column, Table
 from h2loop.files.text import readings
 from plant_emulator.profile import Floats
 
 COMMON_YEAR = 2001  # for a file that gives none
+DAY_PARTS = ("year", "month", "day", "doy")
 PART_SECONDS = {"hour": 3600.0, "minute": 60.0, "second": 1.0, "millisecond": 1e-3}
 
 
@@ -100,15 +101,13 @@ class CalendarClock(Clock):
         if "day" not in cells and "doy" not in cells:
             return 0
         try:
-            year, month, day = (
-                int(float(cells.get(part, 0))) for part in ("year", "month", "doy" if "doy" in cells else "day")
-            )
+            year, month, day, doy = (int(float(cells.get(part, 0))) for part in DAY_PARTS)
             year = COMMON_YEAR if "year" not in cells else year + 2000 * (year < 100)
             if "month" in cells and "doy" not in cells:
                 return date(year, month, day).toordinal()
-            return date(year, 1, 1).toordinal() + day
+            return date(year, 1, 1).toordinal() + (doy if "doy" in cells else day)
         except (ValueError, OverflowError):
-            raise ValueError("is not a date and time") from None
+            raise ValueError(NO_STAMP) from None
 
     def _instant(self, cells: dict[str, str], day_first: bool) -> Instant:
         day, seconds = 0, 0.0
@@ -121,7 +120,7 @@ class CalendarClock(Clock):
             if part in PART_SECONDS or part in ("hhmm", "hhmmss"):
                 whole, _, fraction = cell.replace(",", ".").partition(".")
                 if not (whole + fraction).isdecimal() or not 0 < len(whole) < 10:
-                    raise ValueError("is not a date and time")
+                    raise ValueError(NO_STAMP)
                 if part in PART_SECONDS:
                     seconds += float(f"{whole}.{fraction}") * PART_SECONDS[part]
                 elif (packed := packed_seconds(int(whole), part)) is None:
@@ -154,8 +153,7 @@ class CalendarClock(Clock):
             try:
                 (d0, s0), (d, s) = (parse_stamp(end, self._orders[0], "hhmm") for end in ends)
             except ValueError:
-                d0 = d = 0
-                s0 = s = 0.0
+                d0, s0, d, s = 0, 0.0, 0, 0.0
             length_s = (d - d0) * 86400 + s - s0 if d else (s - s0) % 86400
             if length_s <= 0:
                 raise InputError(f"{self.table.path}, line {row[0]}: {self._parts['stamp']} is no interval here")

@@ -31,9 +31,8 @@ SETPOINT = Quantity("setpoint_a", Dimension.CURRENT, frozenset({"setpoint", "cur
 CURRENT = Quantity("measured_a", Dimension.CURRENT, frozenset({"i", "current"}))
 CELL_VOLTAGE = Quantity("cell_v", Dimension.VOLTAGE, frozenset({"u", "voltage", "potential"}))
 DUTY = Quantity("duty", Dimension.RATIO, frozenset({"duty", "u", "d"}))
-IRRADIANCE = Quantity(
-    "irradiance_w_m2", Dimension.IRRADIANCE, frozenset({"irradiance", "ghi", "poa", "g"}), ("ghi", "poa")
-)
+PLANES = ("ghi", "poa")  # global horizontal, and plane of array
+IRRADIANCE = Quantity("irradiance_w_m2", Dimension.IRRADIANCE, frozenset({"irradiance", "g", *PLANES}), PLANES)
 
 
 def is_counter(table: Table, column: Column) -> bool:
@@ -90,10 +89,8 @@ def pick_column(
             raise table.refusal(f"{key} = {name!r} is {column}, which is already taken for something else")
         return column
     free = [column for column in table.data_columns if column not in taken and _may_hold_readings(table, column)]
-    exact = [c for c in free if c.is_called(quantity.name)] or [
-        c for c in free if any(map(c.is_called, quantity.other_names))
-    ]
-    found = exact or _likely(free, quantity)
+    found = [c for c in free if c.is_called(quantity.name)]
+    found = found or [c for c in free if any(map(c.is_called, quantity.other_names))] or _likely(free, quantity)
     if not found and guess:
         electrical = (Dimension.TIME, Dimension.VOLTAGE, Dimension.CURRENT, Dimension.RATIO)
         worded = [c for c in free if quantity.words & set(c.words) and c.dimension not in electrical]

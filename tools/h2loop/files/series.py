@@ -75,9 +75,7 @@ def read_timed(
     table: Table, columns: list[Column], dialect: Dialect, words: Vocabulary = NO_WORDS
 ) -> tuple[Floats, Floats, Floats]:
     """All blocks at once, without gaps."""
-    lines, times_s, values = (
-        np.hstack(part) for part in zip(*timed_blocks(table, columns, dialect, words), strict=True)
-    )
+    lines, times_s, values = map(np.hstack, zip(*timed_blocks(table, columns, dialect, words), strict=True))
     _refuse_gaps(table.path, lines, times_s, dialect.max_gap_s)
     return lines, times_s, values
 

@@ -119,15 +119,17 @@ class Table:
         return delimiter, block
 
     def _column(self, index: int, headings: Headings, legend: Legend) -> Column:
-        name, cell, *others = (
-            cells[index] if index < len(cells) else "" for cells in (headings.names, headings.units, *headings.others)
-        )
+        rows = (headings.names, headings.units, *headings.others)
+        name, cell, *others = (cells[index] if index < len(cells) else "" for cells in rows)
         below = unit_of(cell, name)
         units = [below, unit_in(name), *(unit_in(other) for other in others if other != cell and "(" in other)]
         units.append(legend.unit(index, name))
         # Text in a unit's place may be a remark, if a unit stands elsewhere; "counts" is none.
         sure = [unit for unit in units if unit.is_known or usual_unit(unit.text)]
         unit = next(iter(sure or [unit for unit in units if unit.text]), NO_UNIT)
+        # ADC is a converter's counts, except from a multimeter that also writes VDC.
+        if "ADC" in (cell, *BRACKETS.findall(name + cell)) and "VDC" in "".join(headings.names + headings.units):
+            unit = unit if unit.is_known else Unit("ADC", Dimension.CURRENT)
         sample = self.sample(index)
         if sample and NUMBER.fullmatch(sample[0]):  # digits alone, such as 202605011000
             stamped = unit.dimension is not Dimension.TIME and all(map(is_stamp, sample))
@@ -145,10 +147,8 @@ class Table:
         mark = decimal_mark((cell for _, cells in self._head for cell in cells), self._delimiter)
         mark = mark or decimal_mark((cell for c in columns for cell in self.sample(c.index)), self._delimiter)
         if mark is None:
-            raise InputError(
-                f"{self.path}, line {self.first_line}: in numbers like 1,234 or 1.234 the mark may be a decimal "
-                'mark or group thousands; give decimal = "," or "."'
-            )
+            doubt = "in numbers like 1,234 or 1.234 the mark may be a decimal mark or group thousands"
+            raise InputError(f'{self.path}, line {self.first_line}: {doubt}; give decimal = "," or "."')
         return mark
 
     def rows(self) -> Iterator[Row]:
@@ -177,9 +177,8 @@ class Table:
     def named(self, name: str | int, key: str) -> Column:
         """By name, or by number from 1."""
         if isinstance(name, str):
-            found = [c for c in self.columns if c.is_called(name)] or [
-                c for c in self.columns if c.is_also_called(name)
-            ]
+            found = [c for c in self.columns if c.is_called(name)]
+            found = found or [c for c in self.columns if c.is_also_called(name)]
             found = [c for c in found if spelled(c.name) == name] or found
         else:
             found = self.columns[name - 1 : name] if name > 0 else []

@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from statistics import median
 
 from h2loop.errors import InputError
-from h2loop.files.clocks import CalendarClock, Clock, NumberClock, RowClock, packed_seconds
+from h2loop.files.clocks import DAY_PARTS, CalendarClock, Clock, NumberClock, RowClock, packed_seconds
 from h2loop.files.parsing.cells import counts_up, is_text, parse_number, whole_numbers
 from h2loop.files.parsing.names import TIME_WORDS
 from h2loop.files.parsing.stamps import PACKED_DATE, has_day, is_date
@@ -23,7 +23,6 @@ PARTS = {  # a part of a stamp: the names of its column, and its highest value
     "minute": ("minutes?|min|mn", 60),
     "second": ("seconds?|sec|ss|sekunde", 60),
 }
-DAY_PARTS = ("year", "month", "day", "doy")
 PACKED_NAMES = {"hhmmss": "hhmmss", "hhmm": "hhmm|hrmin|hourmin"}
 ZONE_NAME = re.compile(r"utc|gmt|[a-z]{1,2}[sd]t|[cew]et")
 EPOCH_UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -144,26 +143,34 @@ def _first_numbers(table: Table, column: Column, dialect: Dialect) -> list[float
     return numbers
 
 
+def _repeats_parts(table: Table, numbers: list[float]) -> bool:
+    """Whether two columns side by side spell the same numbers, as 11 and 58 do 11.967 hours, or a day and its hour."""
+    pairs = pairwise(whole_numbers(table.sample(column.index)) for column in table.columns)
+    return any(
+        all(-0.4 < (number - whole) * per - part < 1 for number, whole, part in zip(numbers, *pair, strict=False))
+        for pair, per in product(pairs, (60, 24))
+        if pair[0] and any(pair[1]) and any(number % 1 for number in numbers)
+    )
+
+
 def _bare_number_clock(table: Table, column: Column, dialect: Dialect) -> Clock:
     """Without a unit they are seconds, unless they look like something else."""
     numbers = _first_numbers(table, column, dialect) or [0.0]
     step = median(b - a for a, b in pairwise(numbers)) if len(numbers) > 1 else 1.0
+    first = f"{table.path}, line {table.first_line}: {numbers[0]:g} in {column}"
     # A date that has lost its format is a count of days from 1900.
     serials = [c for c in table.columns if {"date", "datum"} & set(c.words)]
     serials = [c for c in serials if any(re.fullmatch(r"[2-7]\d{4}", cell) for cell in table.sample(c.index)[:1])]
     if (20000 < numbers[0] < 80000 and (step < 0.05 or column in serials)) or (serials and 0 < max(numbers) < 1):
-        raise InputError(
-            f"{table.path}, line {table.first_line}: {numbers[0]:g} in {column} may be a spreadsheet's date; "
-            "end that heading with (days) or with (s)"
-        )
+        raise InputError(f"{first} may be a spreadsheet's date; end that heading with (days) or with (s)")
+    if _repeats_parts(table, numbers):
+        raise InputError(f"{first} may be in hours, minutes or days; give its unit in a heading, as in Time (h)")
     for text, unit_s in EPOCH_UNITS.items():
         if EPOCH_S[0] < numbers[0] * unit_s < EPOCH_S[1]:
             return NumberClock(table, column, unit_s, f"{column} as Unix time in {text}")
     if table.increment and table.increment.step_s != 1 and counts_up(table.sample(column.index)):
-        raise table.refusal(
-            f"{column} counts up by 1, but line {table.increment.line} has {table.increment.step_s:g} s between rows; "
-            "end that heading with (samples), or with its unit"
-        )
+        stated = f"line {table.increment.line} has {table.increment.step_s:g} s between rows"
+        raise table.refusal(f"{column} counts up by 1, but {stated}; end that heading with (samples), or with its unit")
     if re.fullmatch(f"{PARTS['day'][0]}|{PARTS['doy'][0]}", "".join(column.words)):
         return NumberClock(table, column, 86400.0, f"{column} in days")
     if re.fullmatch(f"{PARTS['year'][0]}|{PARTS['month'][0]}", "".join(column.words)):
@@ -172,31 +179,23 @@ def _bare_number_clock(table: Table, column: Column, dialect: Dialect) -> Clock:
 
 
 def _row_clock(table: Table, columns: list[Column]) -> Clock:
-    if table.increment is None:
+    if (step := table.increment) is None:
         raise table.refusal(f"there are no times in {columns[0]}, and no time between rows above the data")
-    step = table.increment
     return RowClock(table, columns, step.step_s, f"the rows, {step.step_s:g} s apart by line {step.line}")
 
 
 def _clock_of(table: Table, column: Column, dialect: Dialect) -> Clock:
     if not table.sample(column.index):
         return _row_clock(table, [column])
-    if column.is_stamp:
-        return _stamp_clock(table, column, dialect)
-    parts = _split_stamp(table)
-    if column in parts.values():
+    if not column.is_stamp and column in (parts := _split_stamp(table)).values():
         return CalendarClock(table, parts, dialect.day_first)
-    if _holds_dates(table, column):
+    if column.is_stamp or _holds_dates(table, column):
         return _stamp_clock(table, column, dialect)
     if _counts_samples(table, column):
-        if table.increment is None:
-            raise table.refusal(
-                f"{column} counts samples, and the file gives no time between them; add a column of times"
-            )
-        step = table.increment
-        return NumberClock(
-            table, column, step.step_s, f"{column} as samples, {step.step_s:g} s apart by line {step.line}"
-        )
+        if (step := table.increment) is None:
+            raise table.refusal(f"{column} counts samples, and no time between them is given; add a column of times")
+        text = f"{column} as samples, {step.step_s:g} s apart by line {step.line}"
+        return NumberClock(table, column, step.step_s, text)
     days = _day_parts(table, column)
     if form := _packed_form(table, column, days):
         return CalendarClock(table, days | {form: column}, dialect.day_first)
@@ -225,7 +224,8 @@ def _likely_columns(table: Table) -> list[Column]:
     packed = [c for c in fitting if re.search("|".join(PACKED_NAMES.values()), "".join(c.words))]
     packed += [c for c in fitting if ZONE_NAME.fullmatch("".join(c.words)) and _day_parts(table, c)]
     epochs = [c for c in fitting if set(c.words) <= {"unix", "epoch", "ts", "uts"} and _is_unix_time(table, c)]
-    is_pair = len(table.data_columns) == 2 and not table.increment
+    worded = [c for c in table.columns if TIME_WORDS & set(c.words) and c.dimension in (*OPEN, Dimension.TIME)]
+    is_pair = len(filled if table.increment else table.data_columns) == 2
     kinds = (
         [c for c in table.columns if c.is_called("time_s")],
         [c for c in fitting if c.is_stamp or (TIME_WORDS & set(c.words) and c not in dates)],
@@ -233,15 +233,9 @@ def _likely_columns(table: Table) -> list[Column]:
         packed,
         [c for c in fitting if c.unit.dimension is Dimension.TIME],
         epochs or dates or list(parts.values())[:1],
-        [
-            c
-            for c in table.columns
-            if TIME_WORDS & set(c.words) and c not in filled and c.dimension in (*OPEN, Dimension.TIME)
-        ],
+        [c for c in worded if c not in filled],
         [c for c in filled if is_counter(table, c)][:1] if table.increment or len(table.columns) == 2 else [],
-        table.data_columns[:1]
-        if is_pair or (len(filled) == 2 and _may_be_times(table, table.columns[0]) and table.increment)
-        else [],
+        table.data_columns[:1] if is_pair and (not table.increment or _may_be_times(table, table.columns[0])) else [],
     )
     return next(filter(None, kinds), [])
 

@@ -4,6 +4,7 @@ import difflib
 import json
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -109,6 +110,13 @@ def _tables_in_lower_case(content: dict[str, Any], path: Path) -> dict[str, Any]
     return {name: content[written] for name, written in spelled.items()}
 
 
+def _odd_character(text: str, error: str) -> str:
+    """Text from a web page or a word processor has spaces, quotes and dashes that only look like the plain ones."""
+    at = re.search(r"line (\d+), column (\d+)", error)
+    odd = at and re.match(r"[^#\"']*?([^\0-~])", text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :])
+    return f"; retype the {unicodedata.name(odd[1], 'character').lower()} (U+{ord(odd[1]):04X}) there" if odd else ""
+
+
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The content, and the text for `validate` to find lines in."""
     text = read_text(path, SETTINGS_LIMIT_MB)
@@ -121,7 +129,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_odd_character(text, str(error))}") from None
     if isinstance(content.get("version"), int) and content["version"] > TOML_VERSION:
         raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
     return _tables_in_lower_case(content, path), text

@@ -16,7 +16,9 @@ from h2loop.files.parsing.units import NO_UNIT, STATED, Dimension, Unit, is_rema
 MOST_ROWS = 4  # of names, units and what else describes each column
 LONGEST_NAME = 200  # characters that are kept: some patterns are slow on a long text
 UNITS_KEY = re.compile(r"(?i)(y[_ ]?|v|vertical )?units?(_label)?\W*")
-LOOKS_LIKE_UNIT = re.compile(r"(?i)\w{1,3}\s?/\s?[cm]?m\^?2|.?[VA] vs\b.*")
+PROSE = re.compile(r"(?i)\s(the|an|on|of|at|by|for|from|with|and|is|was|were)\s")
+IN_UNIT = re.compile(r" in (?!a )(\w+)")
+LOOKS_LIKE_UNIT = re.compile(r"(?i)\w{1,3}\s?/\s?[cm]?m\^?2|.?[VA] vs\b.*|" + BRACKETS.pattern)
 
 
 @dataclass(frozen=True)
@@ -29,25 +31,34 @@ class Headings:
 
 def _is_unit(cell: str) -> bool:
     text = normalised(spelled(cell))
-    return bool(
-        usual_unit(text) or text.casefold() in STATED or BRACKETS.fullmatch(text) or LOOKS_LIKE_UNIT.fullmatch(text)
-    )
+    return bool(usual_unit(text) or text.casefold() in STATED or LOOKS_LIKE_UNIT.fullmatch(text))
+
+
+def _has_unit(cell: str) -> bool:
+    return len(words_of(cell)) > 1 and unit_in(cell).dimension in (Dimension.TIME, Dimension.VOLTAGE, Dimension.CURRENT)
 
 
 def _is_name(cell: str) -> bool:
     """Beyond doubt: it speaks of a quantity, or carries a unit."""
     if _is_unit(cell) or not is_text(cell) or len(cell) == 1:
         return False
-    has_unit = len(words_of(cell)) > 1 and unit_in(cell).dimension in (
-        Dimension.TIME,
-        Dimension.VOLTAGE,
-        Dimension.CURRENT,
+    return (
+        _has_unit(cell) or spoken_of(cell) is not Dimension.NONE or bool({"supply", "setpoint"} & set(words_of(cell)))
     )
-    return has_unit or spoken_of(cell) is not Dimension.NONE or bool({"supply", "setpoint"} & set(words_of(cell)))
 
 
 def _has_time(cells: list[str]) -> bool:
     return any(TIME_WORDS & set(words_of(cell)[:1]) and not cell.endswith((":", "=")) for cell in cells)
+
+
+def _is_prose(cells: list[str], delimiter: str) -> bool:
+    """A comment may have as many words or commas as there are columns. Between spaces, no name has two words."""
+    text = " ".join(cells)
+    if not is_comment(cells) or any(map(_has_unit, cells)) or any(map(_is_unit, IN_UNIT.findall(text))):
+        return False
+    is_named = _has_time(cells) or any(_is_name(cell) or _is_unit(cell) for cell in cells if cell != "#")
+    is_sentence = not is_named and re.fullmatch(r"#+ ?[A-Z][a-z]+(,? [a-z]+){2,}\.?", text)
+    return bool(is_sentence or (PROSE.search(text) and (delimiter == " " or not is_named)))
 
 
 def _realigned(cells: list[str], width: int, delimiter: str) -> list[str]:
@@ -68,9 +79,8 @@ def _describes_columns(row: Row, block: Block) -> bool:
     if numbers and (not whole_numbers(numbers) or re.fullmatch(rf"{KEY}\W*", cells[0], re.IGNORECASE)):
         return False
     if len(row[1]) == 1:  # the unit of the time alone, or the name of the only column
-        return bool(
-            usual_unit(normalised(cells[0]).strip("()[]")) or (block.width == 1 and not re.search("[:=]", cells[0]))
-        )
+        is_only_name = block.width == 1 and not re.search("[:=]", cells[0])
+        return is_only_name or usual_unit(normalised(cells[0]).strip("()[]")) is not None
     return True
 
 
@@ -94,7 +104,9 @@ def _check_short(names: Row, block: Block, data: list[Row], delimiter: str, path
 def _stack(above: list[Row], block: Block, delimiter: str) -> list[Row]:
     """The rows that stand together above the data and may describe its columns."""
     rows = [(line, [cell[:LONGEST_NAME] for cell in cells]) for line, cells in above[-2 * MOST_ROWS :]]
-    rows = [(line, _realigned(cells, block.width, delimiter)) for line, cells in rows]
+    rows = [
+        (line, _realigned(cells, block.width, delimiter)) for line, cells in rows if not _is_prose(cells, delimiter)
+    ]
     # A remark may hold separators by chance, so a comment is a heading only where nothing else is.
     is_headed = any(len(cells) >= block.width and not is_comment(cells) and _has_time(cells) for _, cells in rows[-3:])
     stack: list[Row] = []

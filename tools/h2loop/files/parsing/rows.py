@@ -17,12 +17,10 @@ Row = tuple[int, list[str]]  # the line's number, and its cells
 def split(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
     """The rows that hold anything, without their trailing separators."""
     reader = csv.reader((line.lstrip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
-    last = 0
+    last, data_row = 0, re.compile(rf"\n[-+\d][-+\d.,:/ TeE]*[{delimiter}] *[-+]?\d")
     try:
         for cells in reader:
-            if reader.line_num > last + 1 and re.search(
-                rf"\n[-+\d][-+\d.,:/ TeE]*[{delimiter}] *[-+]?\d", "".join(cells)
-            ):
+            if reader.line_num > last + 1 and data_row.search("".join(cells)):
                 raise InputError(f"{path}, line {last + 1}: a quote is not closed, and takes in the rows below")
             last = reader.line_num
             cells = [cell.strip(" \t\u00a0\udca0\ufeff\x1a") for cell in cells]

@@ -18,12 +18,15 @@ CLOCK = re.compile(
     rf"\s*(?P<half>[ap]m)?{ZONE}",
     re.IGNORECASE,
 )
+TENTHS = re.compile(r"(\d{1,6}):([0-5]\d[.,]\d+)")  # mm:ss.0, as a spreadsheet saves a time with a fraction
 COMPACT = re.compile(  # 20260501:1000, 20260501T100000Z, 202605011000, 2026-05-01_10-00-00
     rf"(?P<day>{PACKED_DATE.pattern}|(?:{DATE.pattern})(?=[T_ ]))[T:_ -]?(?P<h>[01]\d|2[0-4])"
     rf"(?:(?P<mark>[-.]?)(?P<m>[0-5]\d)(?:(?P=mark)(?P<s>[0-5]\d(?:[.,]\d+)?))?)?(?P<half>){ZONE}",
     re.IGNORECASE,
 )
 INTERVAL_MARKS = ("/", " - ", " \u2013 ", "--", " to ", "\u2013", "-")
+NO_STAMP = "is not a date and time"
+TWO_FORMS = "may be hours and minutes, or minutes and seconds; end the heading with (hh:mm) or (mm:ss)"
 
 Instant = tuple[int, float]  # the day, and the seconds into it; kept apart so that no digit is lost
 
@@ -41,12 +44,12 @@ def is_date(cell: str) -> bool:
 
 def is_stamp(cell: str) -> bool:
     """A time of day, with or without its date, or an interval between two."""
-    return bool(_match(cell) or ("/" in cell and ends_of(cell, "/")))
+    return bool(_match(cell) or TENTHS.fullmatch(cell) or ("/" in cell and ends_of(cell, "/")))
 
 
 def has_day(cell: str) -> bool:
     match = _match(cell)
-    return match is None or bool(match["day"])
+    return bool(match["day"]) if match else not TENTHS.fullmatch(cell)
 
 
 def ends_of(cell: str, mark: str) -> tuple[str, str] | None:
@@ -74,22 +77,21 @@ def day_number(text: str, day_first: bool) -> int:
     try:
         day = parser.parse(text, dayfirst=day_first and not year_first, default=datetime(2000, 1, 1), ignoretz=True)
     except (ValueError, OverflowError):
-        raise ValueError("is not a date and time") from None
+        raise ValueError(NO_STAMP) from None
     return int(day.toordinal())
 
 
 def parse_stamp(cell: str, day_first: bool, short_form: str = "") -> Instant:
     """`short_form` is "hhmm" or "mmss", where it is known which a bare 12:30 is."""
-    match = _match(cell)
-    if match is None:
+    if (match := _match(cell)) is None:
+        if (tenths := TENTHS.fullmatch(cell)) and short_form != "hhmm":
+            return 0, int(tenths[1]) * 60 + float(tenths[2].replace(",", "."))
         if is_date(cell) or PACKED_DATE.fullmatch(cell):
             return day_number(cell, day_first), 0.0
-        raise ValueError("is not a date and time")
+        raise ValueError("may have lost its hours; if not, end the heading with (mm:ss)" if tenths else NO_STAMP)
     if not match["day"] and match["s"] is None:
         if not short_form:
-            raise ValueError(
-                "may be hours and minutes, or minutes and seconds; end the heading with (hh:mm) or (mm:ss)"
-            )
+            raise ValueError(TWO_FORMS)
         if short_form == "mmss":
             return 0, int(match["h"]) * 60.0 + int(match["m"])
     hours = int(match["h"])

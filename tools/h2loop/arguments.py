@@ -155,7 +155,8 @@ def _add_emulation(add: AddCommand) -> None:
     _scenario(emulate, "pins")
     serve = add("serve", "emulate", "offer a blank emulated Pico, wired to a plant, on a serial port")
     serve.add_argument("image", type=Path, metavar="UF2", help=image)
-    serve.add_argument("scenario", nargs="?", metavar="SCENARIO", help="for the plant, the supply and the faults")
+    text = "a bench file or a scenario, for the plant (default: the bench file that is flashed)"
+    serve.add_argument("scenario", nargs="?", metavar="FILE", help=text)
     serve.add_argument("--link", type=Path, metavar="PATH", help="also make this link to the port")
 
     campaign = add("campaign", "campaign", "compare the detectors on many seeded runs")

@@ -27,6 +27,7 @@ from h2loop.image.loop import image_of, memory_of
 from h2loop.install import firmware_build, install, reset, stored_settings, take_over
 from h2loop.stability.advice import review
 from h2loop.transport import ports
+from h2loop.transport.emulator_line import tell_emulator
 
 GLANCE_S = 1.0
 REPL_WAIT_S = 10.0
@@ -93,9 +94,12 @@ def _write(device: str, settings: bytes | None, args: Namespace, before_reset: C
         except (InputError, BoardError):
             reset(transport)  # back to whatever it ran before
             raise
+        emulator = tell_emulator(device, args.config) if settings else ""
         before_reset(settings or held)
         reset(transport)
     say(aligned([("Flashed", str(board)), *([("Your main.py", f"is now {kept}")] if kept else [])]))
+    if emulator:
+        say(aligned([("Emulator", emulator)]))
     report(board=str(board), firmware={"version": firmware_build()}, main_py_kept_as=kept)
     if board.type is None:
         warn("there is no driver for this board: it can run `h2loop hil`, but no bench")

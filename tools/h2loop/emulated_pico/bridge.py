@@ -4,7 +4,7 @@ import os
 import select
 import time
 import tty
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -36,12 +36,13 @@ def pty_port(link: Path | None) -> Iterator[tuple[int, str]]:
         os.close(host_end)
 
 
-def bridge(pico: Pico, port: int) -> None:
+def bridge(pico: Pico, port: int, tend: Callable[[], None]) -> None:
     """Until Ctrl-C. Emulated time may fall behind the host's, but not run ahead: its timeouts would be unfair."""
     ahead_s = 0.0
     while True:
         if select.select([port], [], [], ahead_s)[0]:
             pico.write(os.read(port, 4096))
+        tend()
         offset_s = pico.clock_s() - time.monotonic()
         pico.run(SLICE_S, until_input=True)
         ahead_s = max(pico.clock_s() - time.monotonic() - offset_s, 0)

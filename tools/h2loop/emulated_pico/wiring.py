@@ -49,6 +49,10 @@ class Wiring:
         pico.chip.adc.on_adc_read = self._conversion_started
         self._sense()
 
+    def remove(self) -> None:
+        self._overdue.cancel()
+        self._pico.chip.adc.on_adc_read = self._convert
+
     def _conversion_started(self, channel: int) -> None:
         if channel == self._mem.pins.current - FIRST_ADC_PIN:
             self.ticks = self.ticks + 1 if self._resets == self._pico.resets else 1

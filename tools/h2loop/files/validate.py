@@ -113,7 +113,7 @@ def _tables_in_lower_case(content: dict[str, Any], path: Path) -> dict[str, Any]
 def _odd_character(text: str, error: str) -> str:
     """Text from a web page or a word processor has spaces, quotes and dashes that only look like the plain ones."""
     at = re.search(r"line (\d+), column (\d+)", error)
-    odd = at and re.match(r"[^#\"']*?([^\0-~])", text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :])
+    odd = at and re.match(r"[^#\"']*?([^\0-~\w])", text.split("\n")[int(at[1]) - 1][int(at[2]) - 1 :])
     return f"; retype the {unicodedata.name(odd[1], 'character').lower()} (U+{ord(odd[1]):04X}) there" if odd else ""
 
 

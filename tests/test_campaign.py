@@ -18,7 +18,7 @@ from h2loop.files.bench import Bench
 from h2loop.files.template import bench_file
 from h2loop.image.loop import build_memory
 from h2loop.simulation.setup import experiment_of
-from plant_emulator.sensors import SENSOR_FAULTS, STACK_FAULTS, Fault
+from plant_emulator.faults import SENSOR_FAULTS, STACK_FAULTS, Fault
 from support.runs import HERE, Run, calibration, fault, scenario_of
 
 
@@ -36,7 +36,7 @@ def test_every_fault_comes_at_every_moment_on_cold_and_warm_starts():
     trials = [fault_trial(subjects(2, 1, sensors=3)[1], number) for number in range(95)]
     faults = [trial.experiment.plant.faults[0] for trial in trials]
     assert len({(trial.kind, trial.moment) for trial in trials}) == 19 * len(MOMENTS)
-    assert {one.kind for one in faults} == {*SENSOR_FAULTS, *STACK_FAULTS}
+    assert {one.kind for one in faults} == {*SENSOR_FAULTS, *STACK_FAULTS} - {"hum", "glitch", "clip", "flatten"}
     assert {one.part for one in faults} == set(DIAGNOSES[2:])
     assert min(one.start_s for one in faults) == 0
     assert {trial.experiment.plant.warming.values[0] for trial in trials} == {-30, 0, 30}
@@ -67,6 +67,7 @@ def made_up(currents_a, diagnosis="none"):
         "diagnosis": np.where(times_s < 2.5, 0, DIAGNOSES.index(diagnosis)),
         "phase": np.full(800, REGULATING),
         "duty": np.full(800, 0.2),
+        "fault_a": np.where(times_s < 2, 0, 2),
         "cause": np.zeros(800, int),
     }
 

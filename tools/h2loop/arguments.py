@@ -161,9 +161,18 @@ def _add_emulation(add: AddCommand) -> None:
 
     campaign = add("campaign", "campaign", "compare the detectors on many seeded runs")
     campaign.add_argument("--seed", type=_number(0, 1e6, int), default=101, help="default: 101")
-    campaign.add_argument("--plants", type=_number(2, 1000, int), default=12, metavar="N", help="default: 12")
+    subjects, drawn = (
+        campaign.add_mutually_exclusive_group(),
+        "of every size, switched, with real parts and more faults",
+    )
+    subjects.add_argument("--plants", type=_number(2, 1000, int), default=12, metavar="N", help="default: 12")
+    subjects.add_argument("--benches", type=_number(1, 1000, int), metavar="N", help=f"or so many benches {drawn}")
     campaign.add_argument("--hours", type=_number(0.01, 1000), default=10, help="of healthy running (default: 10)")
-    campaign.add_argument("--faults", type=_number(1, 1e4, int), default=32, metavar="N", help="a plant (default: 32)")
+    switched = "of those, on the switched model (default with --benches: a tenth)"
+    campaign.add_argument("--switched-hours", type=_number(0, 1000), metavar="HOURS", help=switched)
+    each = "a plant (default: 32; with --benches, one of each kind)"
+    campaign.add_argument("--faults", type=_number(1, 1e4, int), metavar="N", help=each)
+    _file(campaign, "--save", "keep the figures of each run, for `h2loop compare`")
     _file(campaign, "--curve", "a measured polarization curve, for one more plant")
     campaign.add_argument("--sensors", type=int, choices=(2, 3), default=2, help="3 adds the stack's (default: 2)")
     campaign.add_argument(
@@ -174,6 +183,9 @@ def _add_emulation(add: AddCommand) -> None:
         metavar="NAME",
         help="of none, paper, guarded and learned (default: all but paper)",
     )
+    compare = add("compare", "campaign", "list the runs that got worse from one saved campaign to another")
+    for name in ("before", "after"):
+        compare.add_argument(name, type=Path, metavar=name.upper(), help="a file from `h2loop campaign --save`")
 
 
 def _add_preparation(add: AddCommand) -> None:

@@ -14,6 +14,8 @@ PARTS = {
     "supply_sensor": "Supply sensor",
     "stack_sensor": "Stack's sensor",
     "stack": "Stack",
+    "converter": "Converter",
+    "adc": "ADC's reference",
 }
 ABRUPT = ("small bias", "bias", "gain", "dead")
 UNREAD = ("dead", "stuck")  # these leave the virtual sensor on its own
@@ -32,18 +34,22 @@ class Line:
     held_for: tuple[str, ...] = GUARDS
 
 
-def _worst(values: Iterable[float | None]) -> float | None:
+def worst(values: Iterable[float | None]) -> float | None:
     return max((abs(value) for value in values if value is not None), default=None)
 
 
-def _worst_of(
+def worst_of(
     chosen: Callable[[Faulty], bool], value: Callable[[Faulty], float | None]
 ) -> Callable[[Results], float | None]:
-    return lambda results: _worst(value(run) for run in results.faulty if chosen(run))
+    return lambda results: worst(value(run) for run in results.faulty if chosen(run))
 
 
 def _excess_a(run: Faulty, unread: bool) -> float | None:
     return max(run.excess_a, 0) if (run.kind in UNREAD) == unread else None
+
+
+def _over_percent(run: Faulty) -> float:
+    return 100 * run.over_a / run.rating_a
 
 
 def _is_sudden(run: Faulty) -> bool:
@@ -51,26 +57,26 @@ def _is_sudden(run: Faulty) -> bool:
 
 
 def _error_line(label: str, kinds: tuple[str, ...], most_a: float) -> Line:
-    measure = _worst_of(lambda run: run.kind in kinds, lambda run: run.final_error_a)
+    measure = worst_of(lambda run: run.kind in kinds, lambda run: run.final_error_a)
     return Line(f"... final error, {label}, worst, A", measure, "{:.2f}", most_a, LEARNED)
 
 
 # Only a calibration can be sure to put these right. At power-up there is no jump to see.
 CURRENT_LINES = [
-    Line("... the same, dead or stuck", _worst_of(lambda run: True, lambda run: _excess_a(run, True)), "{:.2f}", 0.5),
+    Line("... the same, dead or stuck", worst_of(lambda run: True, lambda run: _excess_a(run, True)), "{:.2f}", 0.5),
     _error_line("bias or noise", ("small bias", "bias", "noise"), 0.3),
     _error_line("gain", ("gain",), 0.5),
     _error_line("dead or stuck", UNREAD, 0.3),
     Line(
         "... error at any time, drift or creep, worst, A",
-        _worst_of(lambda run: run.kind in ("drift", "creep"), lambda run: run.worst_error_a),
+        worst_of(lambda run: run.kind in ("drift", "creep"), lambda run: run.worst_error_a),
         "{:.2f}",
         1,
         LEARNED,
     ),
     Line(
         "... slowest to see a jump of 1 A or more, ms",
-        _worst_of(lambda run: run.kind in ABRUPT and run.moment != "power-up", lambda run: 1e3 * run.delay_s),
+        worst_of(lambda run: run.kind in ABRUPT and run.moment != "power-up", lambda run: 1e3 * run.delay_s),
         most=5,
         held_for=LEARNED,
     ),
@@ -81,13 +87,16 @@ def _part_lines(part: str) -> list[Line]:
     def count(holds: Callable[[Faulty], bool]) -> Callable[[Results], float]:
         return lambda results: sum(holds(run) for run in results.faulty if run.part == part)
 
-    def worst(value: Callable[[Faulty], float | None]) -> Callable[[Results], float | None]:
-        return _worst_of(lambda run: run.part == part, value)
+    def worst_here(value: Callable[[Faulty], float | None]) -> Callable[[Results], float | None]:
+        return worst_of(lambda run: run.part == part, value)
 
-    final = Line("... final error, worst, A", worst(lambda run: run.final_error_a), "{:.2f}", 0.3)
+    final = Line("... final error, worst, A", worst_here(lambda run: run.final_error_a), "{:.2f}", 0.3)
     return [
         Line(f"{PARTS[part]}: runs with a fault", count(lambda run: True)),
-        Line("... peak current over the twin's, worst, A", worst(lambda run: _excess_a(run, False)), "{:.2f}", 0.5),
+        Line(
+            "... peak current over the twin's, worst, A", worst_here(lambda run: _excess_a(run, False)), "{:.2f}", 0.5
+        ),
+        Line("... peak over the setpoint, worst, % of the rating", worst_here(_over_percent), "{:.1f}"),
         *(CURRENT_LINES if part == "current_sensor" else [final]),
         Line("... that tripped", count(lambda run: run.trip != "none")),
         Line("... that failed at once, while running", count(_is_sudden)),
@@ -106,7 +115,7 @@ def _per_hour(results: Results, steady: bool) -> float | None:
 
 
 def _lost_percent(results: Results, steady: bool) -> float | None:
-    return _worst(100 * run.lost_share for run in results.healthy if run.steady == steady and run.duration_s > WARM_S)
+    return worst(100 * run.lost_share for run in results.healthy if run.steady == steady and run.duration_s > WARM_S)
 
 
 def named_table(results: dict[str, Results]) -> str:
@@ -123,11 +132,13 @@ def named_table(results: dict[str, Results]) -> str:
 REFUSED = Line(
     "Plants whose commissioning was refused", lambda results: len(results.refusals), most=0, held_for=LEARNED
 )
-HEALTHY_LINES = [
+HEALTHY_COUNTS = [
     Line("Healthy hours, up to any trip", lambda results: sum(r.duration_s for r in results.healthy) / 3600, "{:.2f}"),
     Line("... false alarms", lambda results: sum(run.false_alarms for run in results.healthy), most=0),
     Line("... runs that tripped", lambda results: sum(run.trip != "none" for run in results.healthy), most=0),
-    Line("... error, worst run, A rms", lambda results: _worst(run.rms_error_a for run in results.healthy), "{:.2f}"),
+]
+HEALTHY_LINES = [
+    Line("... error, worst run, A rms", lambda results: worst(run.rms_error_a for run in results.healthy), "{:.2f}"),
     Line("... interruptions an hour, warm, at one setpoint", lambda results: _per_hour(results, True), "{:.1f}", 2),
     Line("... the same, with a step every few seconds", lambda results: _per_hour(results, False), "{:.1f}"),
     Line("... hydrogen lost to tests at one setpoint, worst run, %", lambda r: _lost_percent(r, True), "{:.3f}", 0.1),
@@ -135,11 +146,16 @@ HEALTHY_LINES = [
 ]
 
 
-def scoreboard(results: dict[str, Results]) -> tuple[str, bool]:
-    """The table with any refusals under it, and whether every target was met."""
+def _usual_lines(results: dict[str, Results]) -> list[Line]:
     failed = {run.part for one in results.values() for run in one.faulty}
+    by_part = [line for part in PARTS if part in failed for line in _part_lines(part)]
+    return [REFUSED, *HEALTHY_COUNTS, *HEALTHY_LINES, *by_part]
+
+
+def scoreboard(results: dict[str, Results], lines: list[Line] | None = None) -> tuple[str, bool]:
+    """The table with any refusals under it, and whether every target was met."""
     rows, all_met = [], True
-    for line in [REFUSED, *HEALTHY_LINES, *(line for part in PARTS if part in failed for line in _part_lines(part))]:
+    for line in lines or _usual_lines(results):
         figures = {
             name: line.measure(one) if one.has_runs or line is REFUSED else None for name, one in results.items()
         }

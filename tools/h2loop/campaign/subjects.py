@@ -1,7 +1,7 @@
 """The campaign's plants. Each sits behind the bench file that `h2loop init` writes, with only its [plant] changed."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from h2loop.files.plant import PlantSection
 from h2loop.files.template import bench_file
 from plant_emulator.impedance import PAPER_IMPEDANCE
 from plant_emulator.stack import default_polarization
+from plant_emulator.supply import Ripple, Source
 
 SPREAD = 0.2
 DOUBLE_LAYER_F = (0.03, 10.0)
@@ -21,16 +22,43 @@ THIRD_SENSOR: dict[str, dict[str, Any]] = {"sensors": {"stack_v_per_v": 5}, "boa
 
 
 @dataclass(frozen=True)
+class Scale:
+    """A bench over the paper's."""
+
+    current: float
+    supply: float
+    stack: float
+    time: float
+    spare_supply_v: float  # by which its supply may move, either way, with no trip and no pause
+
+    @classmethod
+    def of(cls, loop: Bench) -> "Scale":
+        covered, limits = loop.range, loop.limits
+        return cls(
+            covered.max_current_a / 30,
+            (covered.min_supply_v + covered.max_supply_v) / 80,
+            loop.plant.cells / 3,
+            max(loop.controller.jump_s / 0.001, 1),
+            min(limits.over_voltage_v - covered.max_supply_v, covered.min_supply_v - limits.pause_supply_v),
+        )
+
+
+@dataclass(frozen=True)
 class Subject:
     """A plant, to be commissioned once."""
 
     loop: Bench
     number: int
     seed: int
+    flags: str = ""  # of `h2loop init`, for a bench that was drawn
+    source: Source | None = None
+    ripple: Ripple = field(default_factory=Ripple)
 
     @property
     def name(self) -> str:
         plant = self.loop.plant
+        if self.flags:
+            return f"bench {self.number} ({self.flags})"
         layer = f" of {plant.double_layer_f:.2g} F" if plant.model == "butler-volmer" else ""
         return f"plant {self.number} ({plant.converter}, {plant.model}{layer})"
 

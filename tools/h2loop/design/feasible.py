@@ -108,6 +108,10 @@ def _remedies(rating: Rating) -> list[str]:
     ]
 
 
+def is_feasible(rating: Rating) -> bool:
+    return _problem(rating) is None
+
+
 def require_feasible(rating: Rating) -> None:
     if rating.min_supply_v > rating.max_supply_v:
         raise InputError(f"--supply: give the lowest first, as in {rating.max_supply_v:g} {rating.min_supply_v:g}")

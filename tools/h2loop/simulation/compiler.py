@@ -1,5 +1,6 @@
-"""Compiles the plant's kernels and the linked tick, apart, so that a change of one leaves the other cached."""
+"""Compiles the plant's kernels with Numba, and the linked tick apart from them, so that each is cached alone."""
 
+import ctypes
 import inspect
 import os
 import sys
@@ -10,7 +11,6 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from h2loop.build.linker import link
 from h2loop.console import warn
 from h2loop.simulation.cache import cached_module
 from h2loop.simulation.ctype import TICK, Tick, prototype_of, struct_of
@@ -29,11 +29,6 @@ from {module} import {name} as _{name}
 def {name}({arguments}):
     return _{name}({arguments})
 {name} = compiled({name}, signature_of(_{name}), KERNELS)
-"""
-TICK_TAIL = """
-_functions = [value for value in globals().values() if getattr(value, "__module__", "") == __name__]
-from h2loop.simulation.native import TICK, QuickCompiler, compiled
-sample = compiled(sample, TICK, _functions, pipeline_class=QuickCompiler)
 """
 
 
@@ -55,8 +50,9 @@ class NumbaEngine(kernel.Engine):
         files = [*sorted(Path(kernel.__file__).parent.glob("*.py")), Path(inspect.getfile(run_samples))]
         plant = cached_module(source, _environment(files), "the plant")
         self._functions = {f.__name__: prototype_of(f)(getattr(plant, f.__name__).address) for f in ENTRY_POINTS}
-        source = link(["h2board.lockstep"], ["sample"], "plain") + TICK_TAIL
-        self.tick: Tick = TICK(cached_module(source, _environment([]), "the tick").sample.address)
+        from h2loop.build.host import for_host  # like Numba, it needs LLVM
+
+        self.tick: Tick = ctypes.cast(cast(Any, for_host("h2board.lockstep", "sample")), TICK)
 
     def record(self, kind: type[kernel.Fields]) -> kernel.Fields:
         record: kernel.Fields = struct_of(cast(Any, kind))()

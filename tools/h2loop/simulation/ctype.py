@@ -10,7 +10,7 @@ from plant_emulator.kernel import Integers, Reals, Record
 Tick: TypeAlias = Callable[[Integers, int, int, int, int], int]  # h2board.lockstep.sample
 
 WORDS = ctypes.POINTER(ctypes.c_int32)
-TICK = ctypes.PYFUNCTYPE(ctypes.c_int64, WORDS, *[ctypes.c_int64] * 4)
+TICK = ctypes.PYFUNCTYPE(ctypes.c_int32, WORDS, *[ctypes.c_int32] * 4)
 TYPES: dict[Any, Any] = {
     type(None): None,
     int: ctypes.c_int64,

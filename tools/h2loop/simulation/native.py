@@ -8,7 +8,6 @@ from typing import Any, get_type_hints
 import numba
 import numpy as np
 from numba import types
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.extending import models, register_jitable, register_model
 
 from h2loop.simulation.ctype import Tick, struct_of
@@ -16,23 +15,9 @@ from plant_emulator.kernel import Integers, Reals
 
 # No reference counts and no exceptions: the code allocates nothing, and divides by nothing that can be 0.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-# The time that these take grows as the square of a function's length, and the linked tick has no use for them.
-SLOW_PASSES = {
-    "ReconstructSSA",
-    "PreLowerStripPhis",
-    "InlineClosureLikes",
-    "GenericRewrites",
-    "NopythonRewrites",
-    "DeadBranchPrune",
-    "RewriteSemanticConstants",
-    "LiteralUnroll",
-    "FindLiterallyCalls",
-    "LiteralPropagationSubPipelinePass",
-    "AnnotateTypes",
-}
 INLINED = ("plant_emulator.conduction", "plant_emulator.cycle")  # these run several times in each PWM period
 WORDS = types.CPointer(types.int32)
-TICK = types.int64(WORDS, *[types.int64] * 4)
+TICK = types.int32(WORDS, *[types.int32] * 4)
 TYPES = {
     type(None): types.void,
     int: types.int64,
@@ -71,23 +56,13 @@ def signature_of(function: Callable[..., Any]) -> Any:
     return result(*arguments)
 
 
-class QuickCompiler(CompilerBase):  # type: ignore[misc]
-    """For one long function of integers."""
-
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [entry for entry in pipeline.passes if entry[0].__name__ not in SLOW_PASSES]
-        pipeline.finalize()
-        return [pipeline]
-
-
 @cache
 def _register(function: Callable[..., Any]) -> None:
     register_jitable(**OPTIONS, forceinline=function.__module__ in INLINED)(function)
 
 
-def compiled(function: Callable[..., Any], signature: Any, callees: Iterable[Callable[..., Any]], **more: Any) -> Any:
+def compiled(function: Callable[..., Any], signature: Any, callees: Iterable[Callable[..., Any]]) -> Any:
     """Has the `address` of its code."""
     for callee in callees:
         _register(callee)
-    return numba.cfunc(signature, cache=True, **OPTIONS, **more)(function)
+    return numba.cfunc(signature, cache=True, **OPTIONS)(function)

@@ -164,9 +164,11 @@ def _bench_content(path: Path, own: dict[str, Any]) -> dict[str, Any]:
     bench = read_bench(path)
     content = bench.model_dump(exclude={"board"}, exclude_unset=True)
     content.setdefault("sensors", {})["adc"] = bench.adc
-    is_switched = own["plant"].get("switched") if isinstance(own.get("plant"), dict) else None
-    if bench.plant.switched if is_switched is None else is_switched:
+    own_plant = own["plant"] if isinstance(own.get("plant"), dict) else {}
+    if own_plant.get("switched", bench.plant.switched):
         content["plant"] = bench.gate_keys | content.get("plant", {})
+    if own_plant.get("model", "stack") != "stack":  # no other model takes the bench's polarization curve
+        content["plant"] = {key: one for key, one in content.get("plant", {}).items() if "polarization" not in key}
     low_v, high_v = bench.range.min_supply_v, bench.range.max_supply_v
     if not (low_v <= USUAL_SUPPLY_V <= high_v or own.keys() & {"supply", "panel"}):
         content["supply"] = {"points": [[0, (low_v + high_v) / 2]]}

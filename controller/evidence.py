@@ -34,8 +34,7 @@ class Evidence(Record):
     abrupt = word(0, 1)  # a residual came at once, but did not stay flat: it takes a test
     masked = word(0, 1)  # one was flat, but within the margin
     moving = word(0, MOVING_ROUNDS)  # rounds of the slow tasks, from when the voltage last moved unseen
-    trouble = word(0, 3 * TROUBLE)  # of examinations that found no jump,
-    last_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # and the reading at the end of the last
+    trouble = word(0, 3 * TROUBLE)  # of examinations that found no jump
     upset = word(0, THROWN | WENT)  # what became of the current in that trouble
     surge_q15 = word(0, 65535)  # the current that came on top when most of the stack's voltage went
     filtered = word(0, 1)  # the calibration shows a filter before the ADC

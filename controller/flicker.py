@@ -13,16 +13,20 @@ if TYPE_CHECKING:
 
 STRIKE = 4  # one is forgotten in each round of the slow tasks
 NOISY_STRIKES = 4 * STRIKE
+DIP_ROUNDS = 4
+PEAK_Q2 = 11  # thresholds: hum that is under one swings by two, and the loop's answer adds a third
 
 
 class Flicker(Record):
     strikes = word(0, NOISY_STRIKES + 4 * STRIKE)  # for large changes of the residual that turned it round
+    peaked = word(0, 1)  # one of them was larger than hum under the threshold could make
     change_q15 = word(-1 << 17, 1 << 17)  # the last that was examined
     nudge_q15 = word(0, 1 << 15)  # taken off the setpoint, to see whether a quiet reading follows
     nudged_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # the reading then,
     nudged_walk_q15 = word(-65535, 65535)  # and the walk
     usual_q23 = word(0, 1 << 20)  # of jump.flicker_q23, over seconds
     lately_q23 = word(0, 1 << 20)  # and over a tenth of one
+    dipped = word(0, DIP_ROUNDS)  # rounds of the slow tasks for which a dip in the current still shows in it
     level_q15 = word(-1 << 15, 1 << 15)  # the drift when the reading last flickered as usual,
     command_q16 = word(0, COMMAND_MAX_Q16)  # and the command
 
@@ -35,9 +39,23 @@ def note_reading(mem: "Memory", reading_q15: int) -> None:
 
 
 @viper
+def note_dip(mem: "Memory") -> None:
+    """What the firmware adds to the current on purpose is no part of the sensor's usual noise."""
+    mem.flicker.dipped = DIP_ROUNDS
+
+
+@viper
+def note_peak(mem: "Memory", swing_q15: int) -> None:
+    if swing_q15 << 2 > mem.detection.min_fault_q15 * PEAK_Q2:
+        mem.flicker.peaked = 1
+
+
+@viper
 def strike(mem: "Memory", count: int) -> None:
     mem.flicker.strikes = larger(mem.flicker.strikes + count * STRIKE, 0)
-    if mem.flicker.strikes > NOISY_STRIKES:
+    if mem.flicker.peaked == 0:
+        mem.flicker.strikes = smaller(mem.flicker.strikes, NOISY_STRIKES)
+    elif mem.flicker.strikes > NOISY_STRIKES:
         mem.flicker.strikes = 0
         # The noise may have thrown the virtual sensor too. The higher of the two gives less current.
         higher_q15 = (mem.observer.current_q23 >> 8) + larger(mem.evidence.latest_q15, 0)
@@ -57,6 +75,7 @@ def weigh_noise(mem: "Memory", change_q15: int, least_q15: int) -> None:
         least_q15 += mem.detection.min_fault_q15 >> 2
     large = smaller(magnitude(change_q15), magnitude(mem.flicker.change_q15)) > least_q15
     if large and (mem.credit.vouched or mem.credit.settling == 0):  # a converter that was just switched on rings
+        note_peak(mem, magnitude(change_q15) - mem.observer.jolt_q15)
         if (change_q15 ^ mem.flicker.change_q15) < 0:
             strike(mem, 1)
         elif mem.credit.dip_q15:
@@ -68,7 +87,11 @@ def weigh_noise(mem: "Memory", change_q15: int, least_q15: int) -> None:
 def weigh_noise_at_rest(mem: "Memory", noise_q15: int) -> None:
     """Given its mean distance from its zero before the start. With so much, no self-test would be right."""
     eighths = 5 if mem.sight.by == ROUGHLY else 3  # commissioning has set the threshold far above the noise
-    if noise_q15 > (mem.detection.min_fault_q15 * eighths) >> 3 and mem.correction.lost == USABLE:
+    if (
+        noise_q15 > (mem.detection.min_fault_q15 * eighths) >> 3
+        and mem.flicker.peaked == 1
+        and mem.correction.lost == USABLE
+    ):
         if magnitude(mem.correction.offset_q15) < noise_q15 << 1:  # nor was that zero
             mem.correction.offset_q15 = 0
         mem.observer.lacking_q23 = 0  # the diodes will not lift it now

@@ -23,7 +23,7 @@ def advance_on_surge(mem: "Memory", age: int, first_q15: int, rising: bool) -> i
     """
     # A model that is only a guess would mistake the loop's answer, so then more is kept back.
     kept_q15 = larger(mem.detection.min_fault_q15 * (2 if mem.sight.doubt_shift else 6) - (first_q15 >> 3), 0)
-    given_q15 = larger(first_q15 - kept_q15, 0)
+    given_q15 = clamp(first_q15 - kept_q15, 0, mem.law.reference_q15 >> 3)
     if age == 0:
         return given_q15
     if rising:

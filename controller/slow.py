@@ -44,6 +44,8 @@ def watch_alarm(mem: "Memory") -> None:
         mem.evidence.upset = 0
     if mem.flicker.strikes:
         mem.flicker.strikes -= 1
+    else:
+        mem.flicker.peaked = 0
     if mem.evidence.trouble | mem.flicker.strikes | mem.fault.wanted == 0:
         keep_correction(mem)
     if mem.fault.flagged and is_true_again(mem):

@@ -104,7 +104,9 @@ def weigh_flicker(mem: "Memory") -> None:
         mem.flicker.level_q15 = mem.drift.recent_q29 >> 14
         begin_nudge(mem)
     else:
-        if mem.credit.moving | mem.law.back_off_q15 | mem.fault.wanted == 0:
+        if mem.flicker.dipped:
+            mem.flicker.dipped -= 1
+        elif mem.credit.moving | mem.law.back_off_q15 | mem.fault.wanted == 0:
             mem.flicker.usual_q23 += (mem.jump.flicker_q23 - mem.flicker.usual_q23) >> mem.slow.second_shift
         if mem.jump.flicker_q23 << 3 > mem.flicker.usual_q23 * 7:
             # In a move a reading that sticks is found too late for the level to be trusted.

@@ -24,7 +24,9 @@ def test_the_file_that_init_writes_is_stable_at_each_corner_of_its_range(name, i
         steps = [(0, from_a), (1.5, to_a)]
         run = BenchRun(name, 2.5, steps, [(0, supply_v)], controller={"detector": "none"}, plant=plant)
         assert run.trip == "none"
-        assert abs(run.between(1.6, 2.5) - to_a).max() < 0.25
+        errors_a = run.between(1.6, 2.5) - to_a
+        # One of the guard's large dips may follow the step.
+        assert (np.sqrt(np.mean(errors_a**2)) < 0.06, errors_a.max() < 0.25, errors_a.min() > -0.5) == (True,) * 3
 
 
 @pytest.mark.parametrize("delay", [1, 2])

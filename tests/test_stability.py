@@ -62,5 +62,6 @@ def test_it_agrees_with_simulation_on_both_sides_of_the_boundary(model, plant, t
 
     alpha = 30000 / verdict(30000).gain_margin * share
     assert verdict(alpha).stable == stable
-    run = Run(6, controller=tuning | {"alpha": alpha, "detector": "none", "slew_a_per_s": 20}, **given)
+    # The guard's dips would ring for long so near the boundary. The paper's detector has no guard, and waits for 28 s.
+    run = Run(6, controller=tuning | {"alpha": alpha, "detector": "paper", "slew_a_per_s": 20}, **given)
     assert (run.trip == "none" and run.between(5, 6).std() < 0.5) == stable

@@ -6,7 +6,7 @@ from controller.correction import (
 from controller.credit import SUPPLY_FAULT_SECONDS, settle
 from controller.drift import sudden_drift
 from controller.fault import CURRENT_SENSOR, SOUND, STACK, STACK_SENSOR, SUPPLY_SENSOR, UNDECIDED, raise_alarm
-from controller.native import larger, magnitude, viper, within
+from controller.native import magnitude, smaller, viper, within
 from controller.observer import BY_INDUCTOR, BY_STACK
 from controller.scales import CURRENT_MAX_Q15
 from controller.verdict import is_frozen, is_supply_in_doubt, name_part
@@ -16,12 +16,7 @@ if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
 RATIO_ONE_Q12 = 4096
-
-
-@viper
-def gain_tolerance(mem: "BoardMemory") -> int:
-    """In Q12: 1 %, and what a step of the ADC within the swing can add. That is 4 % at 10 A, and 2 % at 30 A."""
-    return 41 + (mem.detection.min_fault_q15 * ((mem.correction.gain_q12 * 5) >> 7)) // larger(mem.probe.swing_q15, 64)
+CHOKE_Q12 = 356  # a sound choke may change by 8 % with heat and age, and the probe's answer by 8.7 %
 
 
 @viper
@@ -85,7 +80,7 @@ def likelier_at_start(mem: "BoardMemory", by_current_q15: int, by_supply_q15: in
 def likelier_later(mem: "BoardMemory", by_current_q15: int, by_supply_q15: int) -> int:
     """Where both would fit, the way that it came decides: a gain of the current that changes fast makes a jump."""
     leeway_q15 = mem.findings.leeway_q15 + mem.credit.budget_q15
-    doubt_q12 = gain_tolerance(mem) >> 1
+    doubt_q12 = mem.findings.tolerance_q12 >> 1
     fits_current = by_current_q15 < leeway_q15 + ((mem.fault.current_q15 * doubt_q12) >> 12)
     fits_supply = by_supply_q15 < leeway_q15 + (((mem.verdict.drive_q15 >> 2) * doubt_q12) >> 10)
     sudden = magnitude(sudden_drift(mem)) > (mem.detection.min_fault_q15 * 3) >> 2
@@ -98,6 +93,32 @@ def likelier_later(mem: "BoardMemory", by_current_q15: int, by_supply_q15: int) 
         is_new = mem.findings.leeway_q15 < mem.credit.budget_q15 << 1 or mem.drift.unproven_q15 < 0
         return SUPPLY_SENSOR if sudden and is_new else UNDECIDED
     return SUPPLY_SENSOR if fits_supply or by_supply_q15 < by_current_q15 else SOUND
+
+
+@viper
+def may_correct(mem: "BoardMemory", ratio_q12: int) -> bool:
+    """A choke that has lost inductance answers like a gain that reads high. More current needs a jump as well."""
+    return ratio_q12 <= mem.correction.gain_q12 + mem.findings.tolerance_q12 or mem.floor.ratio_q12 < RATIO_ONE_Q12
+
+
+@viper
+def is_choke(mem: "BoardMemory", ratio_q12: int, drift_q15: int) -> bool:
+    """A choke changes the answer and nothing else. A sensor's gain would have come with a jump, or with drift."""
+    change_q12 = magnitude(ratio_q12 - RATIO_ONE_Q12 + mem.findings.choke_q12)
+    if (
+        change_q12 > CHOKE_Q12 + mem.findings.tolerance_q12
+        or mem.fault.flagged
+        or mem.fault.part
+        or is_supply_in_doubt(mem)
+    ):
+        return False
+    if mem.credit.vouched == 0:  # the stack's temperature may explain as much
+        return magnitude(drift_q15) < mem.findings.leeway_q15 + mem.credit.budget_q15
+    by_current_q15 = mem.fault.current_q15 - (mem.fault.current_q15 << 12) // ratio_q12
+    by_sensor_q15 = smaller(magnitude(drift_q15 - by_current_q15), magnitude(drift_q15 - supply_drift(mem, ratio_q12)))
+    # In doubt, a strong answer is the choke and a weak one is the sensor. Both choices give less current.
+    favour_q15 = mem.detection.min_fault_q15 >> 1
+    return magnitude(drift_q15) < by_sensor_q15 + (favour_q15 if ratio_q12 > RATIO_ONE_Q12 else 0 - favour_q15)
 
 
 @viper
@@ -120,13 +141,10 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
     if part == SUPPLY_SENSOR:
         blame_supply(mem, before_q15)
         return False
-    if part == SOUND and magnitude(ratio_q12 - RATIO_ONE_Q12) < gain_tolerance(mem) << 1:
+    if part == SOUND and magnitude(ratio_q12 - RATIO_ONE_Q12) < mem.findings.tolerance_q12 << 1:
         name_sound_gains(mem, ratio_q12)
         return False
-    # What was once undecided is decided in favour of more current only by a wide margin.
-    is_close = by_supply_q15 < ((mem.findings.leeway_q15 + mem.credit.budget_q15) * 3 >> 1) + by_current_q15
-    risky = mem.fault.part == UNDECIDED and ratio_q12 > RATIO_ONE_Q12 and mem.evidence.abrupt == 0 and is_close
-    if part == CURRENT_SENSOR and not risky:
+    if may_correct(mem, ratio_q12) and part == CURRENT_SENSOR:
         mem.fault.part = SOUND if mem.fault.part == UNDECIDED else mem.fault.part
         raise_alarm(mem)
         return True
@@ -138,7 +156,7 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
 def weigh_gains(mem: "BoardMemory", ratio_q12: int) -> bool:
     """With a calibration. Returns whether to correct the current."""
     error_q12 = ratio_q12 - RATIO_ONE_Q12
-    tolerance_q12 = gain_tolerance(mem)
+    tolerance_q12 = mem.findings.tolerance_q12
     # A gain that is being corrected needs no second verdict to be refined, or to be found sound again.
     better = (
         tolerance_q12 >> 1 < mem.findings.gain_doubt_q12 and magnitude(error_q12) < mem.findings.gain_doubt_q12 << 1

@@ -14,7 +14,15 @@ from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15
 from controller.sight import see_roughly
 from controller.verdict import is_frozen
-from h2board.blame import RATIO_ONE_Q12, blame_supply, gain_tolerance, supply_drift, weigh_gains
+from h2board.blame import (
+    CHOKE_Q12,
+    RATIO_ONE_Q12,
+    blame_supply,
+    is_choke,
+    may_correct,
+    supply_drift,
+    weigh_gains,
+)
 from h2board.zero_findings import recorrect
 from h2board.zero_test import guess_load
 
@@ -36,8 +44,21 @@ class Findings(Record):
     repeated = word(0, 1)  # the last zero test was for what a probe may have hidden
     last_ratio_q12 = word(0, GAIN_MAX_Q12)  # of the last probe, or 0 if a gain was being corrected;
     last_level_q15 = word(-1 << 15, 1 << 15)  # and the drift then
+    tolerance_q12 = word(0, 1 << 20)  # of the probe that is being weighed
+    choke_q12 = word(-CHOKE_Q12, CHOKE_Q12)  # by which the choke's answer has changed since commissioning
     retries = word(0, MOST_RETRIES)
     first_answer_q12 = word(0, ANSWER_MAX_Q12)  # without a calibration, later probes are held against the first
+
+
+@viper
+def gain_tolerance(mem: "BoardMemory") -> int:
+    """In Q12: 1 %, what a step of the ADC within the swing adds, and any hum near the probe's frequency.
+
+    Without hum it is 4 % at 10 A, and 2 % at 30 A.
+    """
+    step_q27 = mem.detection.min_fault_q15 * ((mem.correction.gain_q12 * 5) >> 7)
+    hum_q27 = larger((mem.echo.noise_q19 >> 4) - (mem.detection.min_fault_q15 >> 2), 0) << 11
+    return 41 + (step_q27 + hum_q27) // larger(mem.probe.swing_q15, larger(mem.echo.noise_q19 >> 5, 64))
 
 
 @viper
@@ -59,7 +80,7 @@ def carry_drift(mem: "BoardMemory", error_q12: int, kept_q15: int) -> None:
     """Until the gains agree well again, the drift of every test counts towards naming one of them."""
     drift_q15 = mem.findings.carried_q15 + mem.drift.unproven_q15 - kept_q15
     leeway_q15 = smaller(mem.findings.leeway_q15 + (mem.credit.budget_q15 >> 1), 1 << 16)
-    if magnitude(error_q12) < gain_tolerance(mem) >> 1:
+    if magnitude(error_q12) < mem.findings.tolerance_q12 >> 1:
         drift_q15 = mem.drift.unproven_q15 - mem.probe.drift_q15  # the probe may have been too early for that
         leeway_q15 = magnitude(drift_q15) >> 1
     mem.findings.carried_q15 = within(drift_q15, CURRENT_MAX_Q15)
@@ -84,7 +105,7 @@ def accept_drift(mem: "BoardMemory", error_q12: int) -> None:
         mem.findings.side = side
         mem.findings.position_q10 = mem.drift.positions_q10[0]
     # A gain that is creeping towards the tolerance keeps its share on credit.
-    if error_q12 * side > gain_tolerance(mem) >> 1 and mem.fault.part == SOUND:
+    if error_q12 * side > mem.findings.tolerance_q12 >> 1 and mem.fault.part == SOUND:
         kept_q15 += within((mem.fault.current_q15 * error_q12) >> 12, budget_q15 >> 1)
     kept_q15 = within(kept_q15, budget_q15 - (budget_q15 >> 2))
     carry_drift(mem, error_q12, kept_q15)
@@ -97,6 +118,7 @@ def probed_ratio(mem: "BoardMemory") -> int:
     sound_q12 = mem.findings.first_answer_q12
     if mem.sight.by != ROUGHLY:
         sound_q12 = mem.probed.answer_q12 + ((mem.probed.tilt_q12 * mem.drift.positions_q10[0]) >> 10)
+    sound_q12 += (sound_q12 * mem.findings.choke_q12) >> 12
     if sound_q12 <= 0 or mem.probe.answer_q12 == 0:
         return RATIO_ONE_Q12
     ratio_q12 = smaller((mem.probe.answer_q12 << 12) // sound_q12, GAIN_MAX_Q12)
@@ -106,7 +128,7 @@ def probed_ratio(mem: "BoardMemory") -> int:
 @viper
 def correct_gain(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> None:
     gain_q12 = clamp((mem.correction.gain_q12 << 12) // ratio_q12, GAIN_MIN_Q12, GAIN_MAX_Q12)
-    if magnitude(gain_q12 - GAIN_ONE_Q12) < gain_tolerance(mem) >> 1:
+    if magnitude(gain_q12 - GAIN_ONE_Q12) < mem.findings.tolerance_q12 >> 1:
         gain_q12 = GAIN_ONE_Q12
     change_q15 = recorrect(mem, reading_q15, mem.correction.offset_q15, gain_q12)
     mem.observer.current_q23 = clamp((mem.observer.current_q23 >> 8) - change_q15, 0, CURRENT_MAX_Q15) << 8
@@ -117,7 +139,7 @@ def correct_gain(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> None:
 def is_unsteady(mem: "BoardMemory", ratio_q12: int) -> bool:
     """The drift changed during a probe that found something, so the two cannot be held against each other."""
     change_q15 = magnitude(mem.drift.unproven_q15 - mem.probe.drift_q15)
-    tolerance_q12 = gain_tolerance(mem)
+    tolerance_q12 = mem.findings.tolerance_q12
     return magnitude(ratio_q12 - RATIO_ONE_Q12) > tolerance_q12 and change_q15 > (mem.credit.budget_q15 << 1) + (
         magnitude(mem.drift.unproven_q15) >> 2
     )
@@ -170,11 +192,17 @@ def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool
         )
         mem.findings.leeway_q15 = larger(mem.findings.leeway_q15, mem.detection.min_fault_q15)
     if mem.sight.by == ROUGHLY:
-        correct = (mem.evidence.abrupt | mem.fault.flagged) == 1 and magnitude(error_q12) > ROUGH_TOLERANCE_Q12
+        is_wrong = magnitude(error_q12) > larger(ROUGH_TOLERANCE_Q12, mem.findings.tolerance_q12)
+        correct = may_correct(mem, ratio_q12) and is_wrong and (mem.evidence.abrupt | mem.fault.flagged) == 1
         if correct:
             raise_alarm(mem)
     else:
         correct = False
+        choke = is_choke(mem, ratio_q12, mem.drift.unproven_q15 + mem.findings.carried_q15)
+        if magnitude(error_q12) > mem.findings.tolerance_q12 and choke:
+            mem.findings.choke_q12 = within(mem.findings.choke_q12 + error_q12, CHOKE_Q12)
+            ratio_q12 = RATIO_ONE_Q12
+            error_q12 = 0
         if mem.probe.answer_q12:  # otherwise nothing was measured, and what is undecided stays so
             correct = weigh_gains(mem, ratio_q12)
         if mem.fault.part == SUPPLY_SENSOR and mem.fault.flagged == 0 and mem.correction.gain_q12 != GAIN_ONE_Q12:
@@ -183,7 +211,7 @@ def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool
     if correct:
         if mem.correction.gain_q12 == GAIN_ONE_Q12:
             mem.fault.wanted = GAIN_PROBE  # again, with a larger swing
-        mem.findings.gain_doubt_q12 = gain_tolerance(mem) >> 1
+        mem.findings.gain_doubt_q12 = mem.findings.tolerance_q12 >> 1
         correct_gain(mem, reading_q15, ratio_q12)
         mem.drift.unproven_q15 = 0
         mem.probe.drift_q15 = 0
@@ -203,6 +231,7 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
         learn_converter(mem)
     corrected = False
     tolerance_q12 = gain_tolerance(mem)
+    mem.findings.tolerance_q12 = tolerance_q12
     again = wants_second_probe(mem, ratio_q12, tolerance_q12)
     moved = has_supply_moved(mem, ratio_q12, tolerance_q12)
     mem.findings.last_ratio_q12 = ratio_q12 if mem.correction.gain_q12 == GAIN_ONE_Q12 and mem.probe.answer_q12 else 0

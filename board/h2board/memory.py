@@ -7,6 +7,11 @@ from controller.memory import Memory
 from h2board.climb import Climb
 from h2board.findings import Findings
 from h2board.gates import Gates, Gating
+from h2board.guard.beat import Beat
+from h2board.guard.ceiling import Ceiling
+from h2board.guard.echo import Echo
+from h2board.guard.floor import Floor
+from h2board.guard.outliers import Outliers
 from h2board.image import Retired, Units
 from h2board.limiter import Limiter
 from h2board.log import Log
@@ -43,6 +48,11 @@ class BoardMemory(Memory):
     sequence = Sequence()
     modulator = Modulator()
     response = Response()
+    outliers = Outliers()
+    beat = Beat()
+    echo = Echo()
+    ceiling = Ceiling()
+    floor = Floor()
     clock = Clock()
     log = Log()
     registers = Registers()

@@ -1,8 +1,8 @@
 """The trips. Each check returns a cause, or 0."""
 
-from controller.correction import PERHAPS_OPEN, SILENT, USABLE
+from controller.correction import PERHAPS_OPEN, SILENT, USABLE, lose_sensor
 from controller.evidence import THROWN, WENT, is_surging
-from controller.fault import GUARDED, PAPER, STACK, SUPPLY_SENSOR, UNDECIDED
+from controller.fault import GUARDED, LEARNED, PAPER, STACK, SUPPLY_SENSOR, UNDECIDED, raise_alarm
 from controller.law import drive_of
 from controller.native import larger, magnitude, viper
 from controller.observer import BY_INDUCTOR, ROUGHLY
@@ -25,6 +25,8 @@ from h2board.causes import (
     SUPPLY_SENSOR_FAULT,
     UNDECIDED_FAULT,
 )
+from h2board.guard.ceiling import is_held
+from h2board.guard.echo import DEAD_Q4, DOUBTFUL_Q4
 from h2board.response import COLLAPSE_TICKS, check_load, check_response, check_starved
 from h2board.stage import PAUSED, REGULATING, STARTING
 from h2board.trial import FALLING, PROBING
@@ -167,6 +169,18 @@ def replace_stuck(mem: "BoardMemory") -> int:
 
 
 @viper
+def give_up_reading(mem: "BoardMemory") -> int:
+    """The guard has found it dead. A proven virtual sensor takes over, from the drift at the last echo."""
+    if mem.correction.lost != SILENT:
+        has_stand_in = mem.detection.detector == LEARNED and (mem.detection.accommodate & mem.credit.vouched) == 1
+        if not has_stand_in or is_supply_in_doubt(mem):
+            return NO_RESPONSE
+        lose_sensor(mem, SILENT, mem.ceiling.level_q15)
+    raise_alarm(mem)  # anew in each sample, so that the reading is not used again before it has an echo
+    return 0
+
+
+@viper
 def check_loop(mem: "BoardMemory", current_q15: int, supply_q15: int, unaided: bool) -> int:
     """On what the controller made of the readings."""
     drive_q16 = drive_of(mem.law.duties_q16[0], supply_q15)
@@ -175,7 +189,10 @@ def check_loop(mem: "BoardMemory", current_q15: int, supply_q15: int, unaided: b
     if mem.stage.phase == STARTING and drive_q16 > mem.seek.limit_q16 + (mem.seek.limit_q16 >> 3):
         return NO_CURRENT
     cause = check_fault(mem, current_q15)
-    if cause == 0 and mem.log.ticks & (SLOW_TURNS - 1) == 0 and mem.trial.stage < FALLING:
+    if cause == 0 and mem.echo.doubt_q4 >= (DOUBTFUL_Q4 if mem.correction.lost == SILENT else DEAD_Q4):
+        cause = give_up_reading(mem)
+    # A reading that may be stuck cannot show a short.
+    if cause == 0 and mem.log.ticks & (SLOW_TURNS - 1) == 0 and mem.trial.stage < FALLING and not is_held(mem):
         # Every turn may meet the probe in its trough.
         cause = check_load(mem, drive_q16 + (mem.probe.amplitude_q16 if mem.trial.stage == PROBING else 0))
     if unaided and cause == 0:

@@ -2,15 +2,19 @@
 
 from controller.correction import USABLE
 from controller.estimator import fill_window
-from controller.fault import GAIN_PROBE, UNDECIDED, ZERO_TEST
-from controller.law import apply_command, slew_reference
+from controller.fault import GAIN_PROBE, PAPER, UNDECIDED, ZERO_TEST
+from controller.law import apply_command, drive_of, slew_reference
 from controller.native import larger, smaller, viper
 from controller.observer import ROUGHLY, holding_drive
 from controller.scales import COMMAND_MAX_Q16
 from controller.update import control, diagnose
 from controller.verdict import is_far_off, is_supply_in_doubt
 from h2board.findings import after_probe
-from h2board.probe import begin_probe, probe, probe_room, set_dip, weigh_probe
+from h2board.guard.beat import guard_current, weigh_zero
+from h2board.guard.ceiling import is_held
+from h2board.guard.echo import pulse_now
+from h2board.guard.outliers import confirmed_current
+from h2board.probe import DIP_BEATS, begin_probe, probe, probe_room, set_dip, weigh_probe
 from h2board.stage import REGULATING
 from h2board.trial import (
     CLOSING,
@@ -25,7 +29,7 @@ from h2board.trial import (
     is_between_tests,
 )
 from h2board.zero_findings import after_zero, take_zero
-from h2board.zero_test import await_zero, begin_return, begin_zero, is_back, read_zero, return_drive
+from h2board.zero_test import READ_SHIFT, await_zero, begin_return, begin_zero, is_back, read_zero, return_drive
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -73,9 +77,10 @@ def begin_test(mem: "BoardMemory", reading_q15: int) -> None:
 
 @viper
 def await_test(mem: "BoardMemory", reading_q15: int) -> None:
-    if mem.stage.phase == REGULATING and mem.jump.age == 0 and probe_room(mem) >= mem.detection.min_fault_q15 * 4:
+    is_calm = mem.jump.age | mem.floor.age == 0  # the guard may be a beat behind the diagnosis in seeing a jump
+    if mem.stage.phase == REGULATING and is_calm and probe_room(mem) >= mem.detection.min_fault_q15 * 4:
         too_soon = is_too_soon(mem)
-        if not too_soon and mem.load.waited == 0:  # a return into a short would run away
+        if not too_soon and mem.load.waited == 0 and not is_held(mem):  # a return into a short would run away
             begin_test(mem, reading_q15)
 
 
@@ -119,7 +124,7 @@ def run_quiet_test(mem: "BoardMemory", reading_q15: int) -> int:
             enter(mem, IDLE)
     elif mem.stage.survey:
         enter(mem, IDLE)
-    elif mem.jump.age == 0 and mem.slow.turn == LIGHT_TURN:
+    elif mem.jump.age | mem.beat.is_busy == 0 and mem.slow.turn == LIGHT_TURN:
         corrected = after_probe(mem, reading_q15)
         close(mem)
         if corrected:
@@ -142,7 +147,10 @@ def interrupt_current(mem: "BoardMemory", reading_q15: int, current_q15: int, su
     elif mem.trial.stage == READING:
         done = read_zero(mem, reading_q15)
         if done:
-            take_zero(mem)
+            if mem.zero.spread_q15 < mem.detection.min_fault_q15:
+                weigh_zero(mem, mem.zero.before_q15, mem.zero.total >> (READ_SHIFT + mem.detection.beat_shift))
+            if mem.echo.dead == 0:
+                take_zero(mem)
             begin_return(mem)
             current_q15 = 0
     drive_q16 = 0
@@ -153,7 +161,7 @@ def interrupt_current(mem: "BoardMemory", reading_q15: int, current_q15: int, su
             fill_window(mem, current_q15, command_of(mem, drive_q16, supply_q15))
             enter(mem, SETTLING)
         else:
-            drive_q16 = return_drive(mem, current_q15, drive_q16)
+            drive_q16 = smaller(return_drive(mem, current_q15, drive_q16), mem.ceiling.drive_q16)
     return command_of(mem, drive_q16, supply_q15)
 
 
@@ -166,17 +174,29 @@ def await_survey(mem: "BoardMemory") -> None:
 
 
 @viper
+def within_ceiling(mem: "BoardMemory", command_q16: int, supply_q15: int) -> int:
+    command_q16 = smaller(command_q16, command_of(mem, mem.ceiling.drive_q16, supply_q15))
+    if mem.ceiling.least_drive_q16:
+        command_q16 = larger(command_q16, command_of(mem, mem.ceiling.least_drive_q16, supply_q15))
+    return command_q16
+
+
+@viper
 def choose_command(mem: "BoardMemory", reading_q15: int, current_q15: int, supply_q15: int, rise_q15: int) -> int:
     if mem.trial.stage >= FALLING:
         command_q16 = interrupt_current(mem, reading_q15, current_q15, supply_q15)
     else:
         command_q16 = control(mem, reading_q15, current_q15, rise_q15)
+        extra_q16 = 0
+        if mem.detection.detector != PAPER:
+            command_q16 = within_ceiling(mem, command_q16, supply_q15)
+            extra_q16 = command_of(mem, pulse_now(mem), supply_q15)
         if mem.trial.stage:
-            extra_q16 = run_quiet_test(mem, reading_q15)
-            if extra_q16 > 0:  # the probe must not trip the stage
-                most_q16 = command_of(mem, smaller((mem.limits.max_drive_q16 * 15) >> 4, COMMAND_MAX_Q16), supply_q15)
-                extra_q16 = smaller(extra_q16, larger(most_q16 - command_q16, 0))
-            command_q16 += extra_q16
+            extra_q16 += run_quiet_test(mem, reading_q15)
+        if extra_q16 > 0:  # a test must not trip the stage
+            most_q16 = command_of(mem, smaller((mem.limits.max_drive_q16 * 15) >> 4, COMMAND_MAX_Q16), supply_q15)
+            extra_q16 = smaller(extra_q16, larger(most_q16 - command_q16, 0))
+        command_q16 += extra_q16
     return command_q16
 
 
@@ -186,6 +206,13 @@ def step_with_tests(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> No
     current_q15 = reading_q15
     if mem.stage.survey == 0:
         current_q15 = diagnose(mem, reading_q15, supply_q15)
+    if mem.detection.detector != PAPER:
+        is_waving = mem.trial.stage == PROBING and mem.trial.count > DIP_BEATS << mem.detection.beat_shift
+        wave_q16 = mem.probe.amplitude_q16 if is_waving else 0
+        if mem.tuning.feed_forward == 0:
+            wave_q16 = drive_of(wave_q16, supply_q15)
+        current_q15 = guard_current(mem, reading_q15, supply_q15, current_q15, wave_q16)
+        current_q15 = confirmed_current(mem, reading_q15, current_q15)
     if mem.trial.stage:
         mem.trial.count += 1
     elif mem.stage.survey:

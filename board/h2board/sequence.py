@@ -8,12 +8,13 @@ current flows, the loop takes over, and the enable pulse widens to the whole per
 from controller.correction import USABLE
 from controller.credit import settle
 from controller.fault import GUARDED, raise_alarm
-from controller.flicker import weigh_noise_at_rest
+from controller.flicker import note_peak, weigh_noise_at_rest
 from controller.native import larger, magnitude, smaller, viper
 from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15, PULL_MAX_Q23, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
 from controller.update import resume, trust_sensors
 from h2board.causes import CURRENT_WHILE_OFF, NO_RESPONSE, ZERO_OFFSET
+from h2board.guard.beat import arm_guard, begin_guarding
 from h2board.response import begin_watching
 from h2board.seek import HITS, QUIET_BEATS, begin_seek, found_drive, pulse
 from h2board.stage import PAUSED, REGULATING, STARTING, WIDENING
@@ -50,8 +51,9 @@ class Sequence(Record):
 def arm(mem: "BoardMemory") -> None:
     """From idle. The sensor is trusted anew, because it must pass the zero check."""
     trust_sensors(mem)
+    arm_guard(mem)
     forget_source(mem)
-    mem.findings.first_answer_q12 = 0
+    mem.findings.first_answer_q12 = mem.findings.choke_q12 = 0
     mem.sequence.rested = mem.sequence.quiet = 0
     mem.stage.phase = PAUSED
 
@@ -86,6 +88,7 @@ def start_aim(mem: "BoardMemory") -> int:
 @viper
 def begin_start(mem: "BoardMemory", supply_q15: int, duty_q16: int) -> None:
     take_zero_at_rest(mem)
+    begin_guarding(mem, mem.sequence.zero_reading_q23 >> 8, mem.sequence.noise_q23 >> 8)
     resume(mem, 0, supply_q15, duty_q16)
     if mem.correction.lost == USABLE:  # two readings are 1.4 times as far apart as one is from their mean
         mem.flicker.usual_q23 = smaller((mem.sequence.noise_q23 * 5) >> 2, mem.detection.min_fault_q15 << 4)
@@ -122,6 +125,7 @@ def await_start(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     note_zero(mem, current_q15)
     distance_q23 = magnitude((current_q15 << 8) - mem.sequence.zero_reading_q23)
     mem.sequence.noise_q23 += (distance_q23 - mem.sequence.noise_q23) >> 4
+    note_peak(mem, distance_q23 >> 7)
     mem.sequence.quiet = smaller(mem.sequence.quiet + 1, mem.starting.rest_ticks + 2)
     if is_stray_current(mem):
         cause = CURRENT_WHILE_OFF

@@ -1,8 +1,10 @@
 """The tick: ADC counts in, PWM counts out. The same one serves simulation, HIL and the bench."""
 
+from controller.fault import PAPER
 from controller.native import larger, viper
 from controller.scales import WHOLE_PERIOD_Q16
 from controller.update import rest
+from h2board.guard.outliers import confirmed_supply
 from h2board.log import open_record, write_record
 from h2board.protection import check_loop, check_readings, name_trip
 from h2board.pwm import modulate
@@ -35,6 +37,8 @@ def supervise(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     """While armed. Returns a cause, or 0."""
     cause = check_readings(mem, current_q15, supply_q15)
     if cause == 0:
+        if mem.detection.detector != PAPER:
+            supply_q15 = confirmed_supply(mem, supply_q15, current_q15)
         was_paused = mem.stage.phase == PAUSED
         if not was_paused:
             follow_sequence(mem, current_q15, supply_q15)

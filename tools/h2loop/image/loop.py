@@ -177,7 +177,7 @@ def build_memory(
     if (calibration.adc if calibration else loop.adc) == "rp2040":
         mem.sensors.sawtooth_gain = round(SAWTOOTH_COUNTS / 1024 * 16384)
     mem.detection.self_test = int(settings.self_test and mem.detection.detector >= GUARDED)
-    mem.pwm.steps = loop.plant.pwm_steps
+    mem.pwm.steps, mem.pwm.hz = loop.plant.pwm_steps, round(min(loop.emulated.pwm_hz, 250000))
     mem.units.current_range_10ua = round(settings.current_range_a * 1e5)
     mem.units.supply_range_uv = round(settings.supply_range_v * 1e6)
     mem.units.alpha_te_ma = round(settings.alpha * settings.sample_period_s * 1e3)

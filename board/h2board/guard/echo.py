@@ -1,0 +1,254 @@
+"""Rule 2: a reading is alive only while it answers.
+
+A test is a pulse on the drive and its opposite two beats later, which leave a dip in the current. The echo is the
+second difference of the reading across that dip, so a ramp adds nothing to it. A CUSUM weighs the echoes.
+"""
+
+from controller.flicker import note_dip
+from controller.native import clamp, larger, magnitude, smaller, viper, within
+from controller.record import Record, word, words
+from controller.scales import COMMAND_MAX_Q16
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from h2board.memory import BoardMemory
+
+TEST_BEATS = 4
+# What a test listens for.
+NOISE = 0  # there is no pulse
+SMALL_DIP = 1  # within the noise, from 0.2 to 0.8 % of the rating: the current stays settled, but it takes many
+LARGE_DIP = 2  # five times that, so one will do; in doubt, ten times
+WAVE = 3  # the gain probe's, which serves in place of a dip
+LEAST_DIP_SHIFT = 9
+MOST_DIP_SHIFT = 7
+# The CUSUM is the logarithm of the odds against the reading, in sixteenths.
+ALIVE_Q4 = -24
+DOUBTFUL_Q4 = 64  # the drive is held
+DEAD_Q4 = 384  # odds of e^24, which a sound reading does not reach in a lifetime; it takes three tests at least
+MOST_HELD_TESTS = 24  # a sound reading is seldom in doubt for more than three tests in a row
+LEARNING_TESTS = 8  # the first large dips after a start, at a low current, say how strong a sound echo is
+LEARNING_WAVES = 32  # the first gain probe does the same for its wave
+ECHO_MAX_Q8 = 16383  # so that its product with a drive fits 30 bits
+
+
+class Echo(Record):
+    age = word(-4, TEST_BEATS + 1)  # of the test, in beats; it is negative in the gap before one
+    kind = word(NOISE, WAVE)
+    pulse_q16 = word(-1 << 14, 1 << 14)
+    random = word(0, 65535)
+    gains_q8 = words(2, 0, ECHO_MAX_Q8)  # current steps a beat, for each supply step: of a dip, and of the wave
+    unsaturated_q8 = word(0, ECHO_MAX_Q8)  # the first of those, as it was at the start
+    wave_q8 = word(0, 1024)  # the second over the first, as the first wave had it; 0 until then
+    inductor_q8 = word(0, ECHO_MAX_Q8)  # the same for the inductor itself, on the high side
+    learned = word(0, LEARNING_TESTS)
+    lateness_q15 = word(-1 << 16, 1 << 16)  # by how much their echoes were stronger a beat later
+    waves = word(0, LEARNING_WAVES)  # tests of the present wave
+    noise_q19 = word(0, 1 << 18)  # the mean error of an echo
+    doubt_q4 = word(ALIVE_Q4, DEAD_Q4)
+    held_tests = word(0, MOST_HELD_TESTS)  # those with the drive held, less those without
+    dead = word(0, 1)
+
+
+@viper
+def set_inductor(mem: "BoardMemory") -> None:
+    """Resistance weakens an echo, and the model knows nothing of saturation. So the larger of the two counts."""
+    mem.echo.inductor_q8 = clamp(mem.sight.gain_q8 << mem.beat.shift, mem.echo.gains_q8[0], ECHO_MAX_Q8)
+
+
+def arm_echo(mem: "BoardMemory", gain_q8: int) -> None:
+    mem.echo.gains_q8[0] = mem.echo.gains_q8[1] = mem.echo.unsaturated_q8 = min(max(gain_q8, 4), ECHO_MAX_Q8)
+    set_inductor(mem)
+    mem.echo.lateness_q15 = mem.echo.learned = mem.echo.wave_q8 = 0
+    mem.echo.doubt_q4 = mem.echo.held_tests = mem.echo.dead = 0
+
+
+@viper
+def amperes(mem: "BoardMemory", drive_q16: int) -> int:
+    """What this much drive adds to the current in a beat. It must be within 2^17."""
+    return (drive_q16 * mem.echo.inductor_q8) >> 9
+
+
+@viper
+def volts(mem: "BoardMemory", current_q15: int) -> int:
+    return within((current_q15 << 9) // mem.echo.inductor_q8, COMMAND_MAX_Q16)
+
+
+@viper
+def begin_dip(mem: "BoardMemory", kind: int, room_q15: int) -> None:
+    """Where the current has no room below it, the dip is a bump."""
+    rating_q15 = mem.limits.max_setpoint_q15
+    dip_q15 = clamp((mem.echo.noise_q19 * 5) >> 7, rating_q15 >> LEAST_DIP_SHIFT, rating_q15 >> MOST_DIP_SHIFT)
+    if kind == LARGE_DIP:
+        dip_q15 *= 10 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 5
+    pulse_q16 = clamp((dip_q15 << 9) // mem.echo.gains_q8[0], 1, smaller((mem.beat.drives_q16[0] >> 1) + 1, 1 << 14))
+    mem.echo.pulse_q16 = pulse_q16 if dip_q15 << 1 > room_q15 else 0 - pulse_q16
+    mem.echo.kind = kind
+    mem.echo.age = 0
+    note_dip(mem)
+
+
+@viper
+def pulse_now(mem: "BoardMemory") -> int:
+    """What to add to the drive."""
+    return mem.echo.pulse_q16 if mem.echo.age == 0 else (0 - mem.echo.pulse_q16 if mem.echo.age == 2 else 0)
+
+
+@viper
+def drop_test(mem: "BoardMemory", gap: int) -> None:
+    mem.echo.age = 0 - gap
+    mem.echo.kind = NOISE
+    mem.echo.pulse_q16 = 0
+
+
+@viper
+def suspend_tests(mem: "BoardMemory") -> None:
+    """While no echo can come, the lack of one is no evidence."""
+    drop_test(mem, 1)
+    mem.echo.doubt_q4 *= mem.echo.dead
+
+
+@viper
+def desaturate(mem: "BoardMemory") -> None:
+    """The current has fallen further than the echoes could follow, and a choke has more inductance there."""
+    mem.echo.gains_q8[0] = smaller(mem.echo.gains_q8[0], mem.echo.unsaturated_q8)
+    set_inductor(mem)
+
+
+@viper
+def find_dead(mem: "BoardMemory") -> None:
+    mem.echo.doubt_q4 = DEAD_Q4
+    mem.echo.dead = 1
+
+
+@viper
+def assume_noise(mem: "BoardMemory", noise_q15: int) -> None:
+    """From one reading's. A second difference has 2.5 times as much, less what the mean over a beat takes out."""
+    mem.echo.noise_q19 = (smaller(noise_q15, 1 << 11) * 40) >> (mem.beat.shift >> 1)
+
+
+@viper
+def note_error(mem: "BoardMemory", error_q15: int) -> None:
+    """The corner of a ramp is no noise, so a rare large error counts only in part."""
+    most_q15 = smaller((mem.echo.noise_q19 >> 2) + (mem.limits.max_setpoint_q15 >> LEAST_DIP_SHIFT), 1 << 13)
+    mem.echo.noise_q19 += smaller(error_q15, most_q15) - (mem.echo.noise_q19 >> 4)
+
+
+@viper
+def learn_gain(mem: "BoardMemory", which: int, surplus_q15: int, usual_q15: int) -> None:
+    """Each step is bounded, so no outlier counts for much. Only a lower current makes a sound echo weaker."""
+    is_quick = mem.echo.wave_q8 == 0 if which else mem.echo.learned < LEARNING_TESTS
+    most_q15 = usual_q15 >> (0 if is_quick else 2)
+    is_falling = mem.law.setpoint_q15 < mem.law.reference_q15 or mem.echo.learned == 0
+    gain_q8 = mem.echo.gains_q8[which]
+    gain_q8 += (gain_q8 * clamp(surplus_q15, 0 - (most_q15 >> (0 if is_falling else 1)), most_q15)) // usual_q15 >> 2
+    least_q8 = (mem.echo.unsaturated_q8 * (2 if mem.echo.learned == 0 or which == 1 else 5)) >> 3
+    mem.echo.gains_q8[which] = clamp(gain_q8, least_q8 + 1, ECHO_MAX_Q8)
+    set_inductor(mem)
+
+
+@viper
+def weigh_echo(mem: "BoardMemory", echo_q15: int, pulse_q16: int) -> None:
+    """One step of the CUSUM, for a usual echo against a quarter of that or less."""
+    kind = mem.echo.kind
+    which = 1 if kind == WAVE else 0
+    usual_q15 = clamp((pulse_q16 * mem.echo.gains_q8[which]) >> 8, 4, 1 << 12)
+    error_q15 = magnitude(echo_q15 - usual_q15)
+    if mem.echo.doubt_q4 <= 0 or mem.echo.learned == 0:
+        if kind == SMALL_DIP:
+            note_error(mem, error_q15)
+        else:
+            learn_gain(mem, which, echo_q15 - usual_q15, usual_q15)
+    rise_q15 = mem.beat.readings_q15[0] - mem.beat.readings_q15[4]
+    # Where a rise levels off, the law and the load's resistance both bend it against the dip.
+    if mem.echo.pulse_q16 < 0 and rise_q15 > mem.echo.noise_q19 >> 4:
+        eased_q16 = clamp(mem.beat.drives_q16[3] - mem.beat.drives_q16[1], 0, pulse_q16 >> 1)
+        usual_q15 -= smaller((eased_q16 * mem.echo.gains_q8[0]) >> 8, usual_q15 >> 1)
+        echo_q15 += smaller(rise_q15, 1 << 13) >> 3
+        error_q15 = magnitude(echo_q15 - usual_q15)
+    # An echo that fits neither says that something else moved the reading, and counts for little.
+    error_q15 = smaller(error_q15, magnitude(echo_q15 - clamp(echo_q15, 0, usual_q15 >> 2)))
+    spread_q15 = larger(larger((mem.echo.noise_q19 * 5) >> 6, (usual_q15 >> 3) + 1), error_q15)
+    # The law's answer adds to an echo. So one is there from a half of the usual, or 3/8 while the drive is held.
+    lack_q15 = usual_q15 * (3 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 4) - (echo_q15 << 3)
+    odds_q4 = (usual_q15 * lack_q15 * 3) // (spread_q15 * spread_q15) >> (2 if kind == SMALL_DIP else 1)
+    mem.echo.doubt_q4 = clamp(mem.echo.doubt_q4 + within(odds_q4, DEAD_Q4 // 3), ALIVE_Q4, DEAD_Q4)
+
+
+@viper
+def expect_wave(mem: "BoardMemory") -> None:
+    """The sensor's delay weighs on a dip more than on a wave. The first wave starts from less than any delay gives."""
+    if mem.echo.waves == LEARNING_WAVES and mem.echo.wave_q8 == 0:
+        mem.echo.wave_q8 = clamp((mem.echo.gains_q8[1] * 224) // mem.echo.gains_q8[0], 64, 1024)
+    share_q8 = mem.echo.wave_q8 if mem.echo.wave_q8 else 96
+    mem.echo.gains_q8[1] = smaller(((mem.echo.gains_q8[0] * share_q8) >> 8) + 1, ECHO_MAX_Q8)
+    mem.echo.waves = 0
+
+
+@viper
+def echo_of_dip(mem: "BoardMemory") -> int:
+    """Behind a long delay it comes a beat later. The first dips are read both ways, to see which is the stronger."""
+    echo_q15 = mem.beat.readings_q15[4] - (mem.beat.readings_q15[2] << 1) + mem.beat.readings_q15[0]
+    if mem.echo.learned < LEARNING_TESTS:
+        early_q15 = mem.beat.readings_q15[5] - (mem.beat.readings_q15[3] << 1) + mem.beat.readings_q15[1]
+        if mem.echo.kind == LARGE_DIP:
+            lead_q15 = echo_q15 - early_q15 if mem.echo.pulse_q16 < 0 else early_q15 - echo_q15
+            mem.echo.lateness_q15 = within(mem.echo.lateness_q15 + lead_q15, 1 << 16)
+        if mem.echo.lateness_q15 <= 0:
+            echo_q15 = early_q15
+    return echo_q15
+
+
+@viper
+def is_long(mem: "BoardMemory") -> bool:
+    """The test takes a fifth beat."""
+    return mem.echo.lateness_q15 > 0 or mem.echo.learned < LEARNING_TESTS
+
+
+@viper
+def count_held(mem: "BoardMemory") -> None:
+    """A reading that clips answers again whenever the held drive lets the current sink below its knee."""
+    held_tests = larger(mem.echo.held_tests + (1 - mem.echo.dead if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else -1), 0)
+    if held_tests > MOST_HELD_TESTS:
+        held_tests = 0
+        find_dead(mem)
+    mem.echo.held_tests = held_tests
+
+
+@viper
+def end_test(mem: "BoardMemory", wave_q16: int) -> bool:
+    """Returns whether the reading has proved to be alive."""
+    echo_q15 = echo_of_dip(mem)
+    pulse_q16 = 0 - mem.echo.pulse_q16
+    if wave_q16 == 0:
+        expect_wave(mem)
+    elif pulse_q16 == 0:
+        mem.echo.kind = WAVE
+        mem.echo.waves = smaller(mem.echo.waves + 1, LEARNING_WAVES)
+        echo_q15 = magnitude(mem.beat.readings_q15[2] - mem.beat.readings_q15[0])
+        echo_q15 += magnitude(mem.beat.readings_q15[3] - mem.beat.readings_q15[1])
+        pulse_q16 = wave_q16
+    if pulse_q16:
+        weigh_echo(mem, within(echo_q15 if pulse_q16 > 0 else 0 - echo_q15, 1 << 13), magnitude(pulse_q16))
+    else:
+        note_error(mem, magnitude(echo_q15))
+    is_alive = mem.echo.doubt_q4 == ALIVE_Q4
+    if is_alive:
+        mem.echo.doubt_q4 = 0
+        mem.echo.dead = 0
+        if mem.echo.learned < LEARNING_TESTS and mem.echo.kind == LARGE_DIP:
+            mem.echo.learned += 1
+            mem.echo.unsaturated_q8 = mem.echo.gains_q8[0]
+    elif mem.echo.doubt_q4 == DEAD_Q4:
+        mem.echo.dead = 1
+    count_held(mem)
+    # Random gaps keep hum from adding up, and can be longer while the drive is held.
+    mem.echo.random = (mem.echo.random * 25173 + 13849) & 65535
+    drop_test(mem, mem.echo.random >> (14 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 15))
+    return is_alive
+
+
+@viper
+def is_test_over(mem: "BoardMemory") -> bool:
+    """Once a beat."""
+    mem.echo.age += 1
+    return mem.echo.age == TEST_BEATS + (1 if is_long(mem) else 0)

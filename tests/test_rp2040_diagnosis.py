@@ -4,6 +4,7 @@ import pytest
 
 from controller.fault import DIAGNOSES
 from h2board.stage import REGULATING
+from h2loop.causes import name_of
 from h2loop.emulated_pico.pico import flash_of_uf2
 from h2loop.emulated_pico.pins import PinRun, on_reference_wiring
 from h2loop.image.boards import bench_memory
@@ -35,4 +36,22 @@ def test_the_part_is_named_and_the_current_held(uf2, broken, part):
     # Without its third sensor, the firmware probes the other two again.
     held = (trace["phase"] == REGULATING) & (trace["time_s"] > 0.95)
     assert trace["current_a"][held].mean() == pytest.approx(15, abs=0.3)
+    assert (run.missed, run.allocated_bytes) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [fault("stuck", 0.55, stuck_at=14.7, noise_kept=1), fault("clip", 0, 14, noise_kept=1)],
+    ids=["stuck", "clip"],
+)
+def test_the_guard_stops_a_reading_that_does_not_answer(uf2, broken):
+    """With no calibration and no self-test, so that nothing but the guard can."""
+    tables = tables_of("quick cells", controller={"self_test": False})
+    scenario = scenario_of(0.7, [(0, 15)], faults=[broken], **tables)
+    mem = bench_memory(on_reference_wiring(scenario), None, HERE)
+    run, blocks = PinRun(flash_of_uf2(uf2), mem, experiment_of(scenario, HERE)), []
+    run.run(blocks.append)
+    trace = joined(blocks)
+    assert 14 < trace["current_a"].max() < 15 + 0.2 * 30
+    assert (name_of(trace["cause"][-1]), trace["current_a"][-1]) == ("no_response", pytest.approx(0, abs=0.1))
     assert (run.missed, run.allocated_bytes) == (0, 0)

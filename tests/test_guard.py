@@ -11,6 +11,8 @@ import pytest
 from controller.correction import GAIN_ONE_Q12, NOISY, SILENT, USABLE
 from controller.fault import DIAGNOSES
 from h2board import lockstep
+from h2board.guard.ceiling import follow_drive, set_ceiling
+from h2board.guard.echo import DOUBTFUL_Q4
 from h2board.log import RECORD_WORDS
 from h2board.memory import BoardMemory
 from h2board.store import load_settings
@@ -196,6 +198,16 @@ def test_the_dips_add_under_a_fifth_of_a_percent_to_a_healthy_current(monkeypatc
     guarded_a = errors_a()
     monkeypatch.setattr("h2board.guard.beat.choose_dip", lambda *_: None)
     assert np.sqrt(np.mean((guarded_a - errors_a()) ** 2)) <= 0.002 * RATING_A
+
+
+def test_a_drive_that_is_held_near_zero_current_may_still_cross_the_dead_time():
+    """A soft start ends at the lower edge of that band, where a hold would draw current back from the stack."""
+    mem = BoardMemory(armed_words(build_memory(Loop(**tables_of("quick cells")), None, HERE)))
+    step_v = Scales.of(mem).step_v
+    mem.ceiling.held_q16, mem.echo.doubt_q4 = round(2 * 4 / step_v), DOUBTFUL_Q4
+    follow_drive(mem, round(40 / step_v))
+    set_ceiling(mem, False)
+    assert mem.ceiling.drive_q16 * step_v / 2 == pytest.approx(4 + 2 * 300e-9 * 20e3 * 40, abs=0.02)
 
 
 def _with_a_false_offset():

@@ -124,12 +124,12 @@ def set_ceiling(mem: "BoardMemory", is_lifted: bool) -> None:
     room_q15 = larger(mem.law.reference_q15, mem.law.setpoint_q15) + headroom_q15 + shown_q15
     room_q15 = larger(room_q15 - mem.ceiling.current_q15 - mem.ceiling.rise_q15, 0)
     mem.ceiling.room_q15 = room_q15
-    drive_q16 = mem.ceiling.held_q16
+    drive_q16 = mem.ceiling.held_q16 + mem.ceiling.band_q16  # a hold below that band would draw current back
     mem.ceiling.least_drive_q16 = 0
     if is_lifted:
         drive_q16 = COMMAND_MAX_Q16
     elif not is_held(mem):
-        drive_q16 += mem.ceiling.band_q16 + volts(mem, room_q15)
+        drive_q16 += volts(mem, room_q15)
     elif mem.ceiling.stirred == 0:  # a stuck reading must not walk the current down, but one that moves is answered
-        mem.ceiling.least_drive_q16 = larger(drive_q16 - volts(mem, headroom_q15 >> 2), 0)
+        mem.ceiling.least_drive_q16 = larger(mem.ceiling.held_q16 - volts(mem, headroom_q15 >> 2), 0)
     mem.ceiling.drive_q16 = smaller(drive_q16, COMMAND_MAX_Q16)

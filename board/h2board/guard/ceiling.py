@@ -58,7 +58,8 @@ def follow_drive(mem: "BoardMemory", supply_q15: int) -> None:
     if mem.trial.stage < FALLING:  # a zero test leaves the drive where it was
         mem.ceiling.mean_drive_q20 += drive_q16 - (mem.ceiling.mean_drive_q20 >> 4)
     is_near_zero = larger(mem.ceiling.reading_q15, mem.beat.readings_q15[0]) <= mem.ceiling.ripple_q15
-    mem.ceiling.band_q16 = drive_of(mem.ceiling.dead_duty_q16, supply_q15) if is_near_zero else 0
+    if mem.echo.doubt_q4 < DOUBTFUL_Q4:  # a held drive that followed the reading would spoil the echoes
+        mem.ceiling.band_q16 = drive_of(mem.ceiling.dead_duty_q16, supply_q15) if is_near_zero else 0
     surplus_q16 = drive_q16 - mem.ceiling.held_q16
     if surplus_q16 > 0:
         surplus_q16 = larger(surplus_q16 - mem.ceiling.band_q16, 0)

@@ -5,7 +5,15 @@ from math import exp, log
 from controller.inductor import ANSWER_MAX_Q12, LEAK_MIN_Q14, WEIGHT_MAX_Q8
 from controller.scales import PULL_MAX_Q23, SLOW_TURNS
 from controller.settings import Settings, SettingsError, require
-from controller.virtual import FAST_LAG_COUNT, LAG_COUNT, LAYER_MIDDLE_Q10, LAYER_RATE_MAX, SEGMENT_COUNT, SEGMENT_SHIFT
+from controller.virtual import (
+    FAST_LAG_COUNT,
+    LAG_COUNT,
+    LAYER_MIDDLE_Q10,
+    LAYER_RATE_MAX,
+    SATURATION_MAX_Q8,
+    SEGMENT_COUNT,
+    SEGMENT_SHIFT,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +21,7 @@ if TYPE_CHECKING:
 
     from controller.memory import Memory
 
-CALIBRATION_VERSION = 2
+CALIBRATION_VERSION = 3
 RANGE_TOLERANCE = 0.02  # a reading at the very edge of the calibrated range is still inside
 
 
@@ -113,6 +121,14 @@ def _set_weights(mem: "Memory", settings: Settings, calibration: "dict[str, Any]
         mem.model.curve_offsets[k] = round(knots[k] * (1 << bits)) - slope * (k << SEGMENT_SHIFT)
 
 
+def _set_saturation(mem: "Memory", settings: Settings, calibration: "dict[str, Any]") -> None:
+    left = calibration.get("inductance_left", 1)
+    require("calibration inductance_left", left, 1 - SATURATION_MAX_Q8 / 256, 1)
+    top_q10 = calibration["current_range_a"][1] / settings.current_range_a * 1024
+    mem.model.saturation_q8 = round((1 - left) * 256)
+    mem.model.saturation_gain = min(round(mem.model.saturation_q8 * (1 << 18) / top_q10**2), 1 << 16)
+
+
 def _set_inductor(mem: "Memory", settings: Settings, inductor: "dict[str, Any]") -> None:
     per_supply_step = settings.supply_range_v / settings.current_range_a
     now_q8, last_q8 = (round(weight * per_supply_step * 256) for weight in inductor["drive_weights_a_per_v"])
@@ -145,18 +161,24 @@ def _set_probe(mem: "Memory", settings: Settings, probe: "dict[str, Any]") -> No
 def set_calibration(mem: "Memory", settings: Settings, calibration: "dict[str, Any]", has_third_sensor: bool) -> None:
     """`calibration` is the content of a file that `h2loop commission` wrote."""
     try:
-        if calibration["version"] not in (1, CALIBRATION_VERSION):
+        if calibration["version"] not in (1, 2, CALIBRATION_VERSION):
             raise SettingsError(f"calibration version {calibration['version']}: needs a newer h2loop")
         period_s = calibration["sample_period_s"]
         if abs(period_s / settings.sample_period_s - 1) > 1e-3:
             raise SettingsError(f"sample_period_s: the calibration was made at {period_s:g} s; commission again")
         require("calibration delay_samples", calibration["delay_samples"], 0, 1)
         mem.model.delay_samples = calibration["delay_samples"]
+        fraction = calibration.get("delay_fraction", 0)
+        require(
+            "calibration delay_fraction", fraction, -0.5 * mem.model.delay_samples, 0.5 - 0.5 * mem.model.delay_samples
+        )
+        mem.model.delay_fraction_q8 = round(fraction * 256)
         require("calibration filter_shift", calibration.get("filter_shift", 0), 0, 3)
         mem.model.filter_shift = calibration.get("filter_shift", 0)
         _set_range(mem, settings, calibration)
         _set_lags(mem, period_s, calibration["lag_time_constants_s"])
         _set_weights(mem, settings, calibration)
+        _set_saturation(mem, settings, calibration)
         if calibration.get("probe"):
             _set_probe(mem, settings, calibration["probe"])
         if calibration.get("inductor") and has_third_sensor:

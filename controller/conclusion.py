@@ -4,7 +4,6 @@ from controller.correction import PERHAPS_OPEN, SILENT, lose_sensor, take_jump
 from controller.credit import lower_reference
 from controller.evidence import LAST_BEAT, MOVING_ROUNDS, TROUBLE
 from controller.fault import UNDECIDED, WATCHING, ZERO_TEST, raise_alarm
-from controller.flicker import STRIKE
 from controller.native import larger, magnitude, smaller, viper, within
 from controller.observer import BY_INDUCTOR, ROUGHLY, add_lacking
 from controller.scales import CURRENT_MAX_Q15
@@ -91,7 +90,7 @@ def is_at_a_loss(mem: "Memory") -> bool:
 @viper
 def is_clear(mem: "Memory", reading_q15: int, size_q15: int, late: bool) -> bool:
     """Whether a flat residual can be believed. One that came late needs more: a bubble can look flat by chance."""
-    least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
+    least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15 + mem.noise.margin_q15
     if mem.credit.dip_q15 and is_far_off(mem):  # so the probe's own wave is in the residual
         return False
     if magnitude(mem.drift.unproven_q15) > mem.detection.min_fault_q15 << 2 and mem.credit.vouched:
@@ -110,23 +109,22 @@ def is_clear(mem: "Memory", reading_q15: int, size_q15: int, late: bool) -> bool
     # With nothing read before or after, the stack only conducts later than the model has it.
     most_q15 = larger(magnitude(mem.evidence.before_q15), magnitude(reading_q15 - mem.correction.offset_q15) << 2)
     flowed = most_q15 > mem.detection.min_fault_q15 << 1 or mem.observer.opens_q16[0] == 0
-    return size_q15 > least_q15 and flowed and mem.flicker.strikes <= STRIKE
+    return size_q15 > least_q15 and flowed
 
 
 @viper
 def find_no_jump(mem: "Memory", second_q15: int, third_q15: int, last_q15: int, late: bool) -> None:
     mem.evidence.trouble = smaller(mem.evidence.trouble + TROUBLE, 3 * TROUBLE)
-    if mem.flicker.strikes <= STRIKE:
-        if last_q15 < 0 - mem.detection.min_fault_q15:
-            lower_reference(mem, 0 - last_q15)  # the loop has waited, and would overshoot in catching up
-        least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
-        bend_q15 = magnitude(last_q15 - third_q15 - third_q15 + second_q15)
-        if bend_q15 < least_q15 + (magnitude(last_q15 - second_q15) >> 1):  # else it is neither, with nothing to learn
-            blame_voltage(mem, third_q15, last_q15)
-        if not late and magnitude(second_q15) > least_q15 and magnitude(last_q15) > magnitude(second_q15) >> 1:
-            mem.evidence.abrupt = 1
-        # The loop's answer to a large residual that lasts could make what follows look flat.
-        mem.observer.jolt_q15 = larger(mem.observer.jolt_q15, magnitude(third_q15 + last_q15) >> 2)
+    if last_q15 < 0 - mem.detection.min_fault_q15:
+        lower_reference(mem, 0 - last_q15)  # the loop has waited, and would overshoot in catching up
+    least_q15 = mem.detection.min_fault_q15 + mem.evidence.margin_q15
+    bend_q15 = magnitude(last_q15 - third_q15 - third_q15 + second_q15)
+    if bend_q15 < least_q15 + (magnitude(last_q15 - second_q15) >> 1):  # else it is neither, with nothing to learn
+        blame_voltage(mem, third_q15, last_q15)
+    if not late and magnitude(second_q15) > least_q15 and magnitude(last_q15) > magnitude(second_q15) >> 1:
+        mem.evidence.abrupt = 1
+    # The loop's answer to a large residual that lasts could make what follows look flat.
+    mem.observer.jolt_q15 = larger(mem.observer.jolt_q15, magnitude(third_q15 + last_q15) >> 2)
 
 
 @viper

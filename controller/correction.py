@@ -137,7 +137,6 @@ def lose_sensor(mem: "Memory", why: int, level_q15: int) -> None:
     mem.correction.blind_turns = 0
     mem.correction.lost_reading_q15 = mem.jump.last_reading_q15
     mem.credit.backed_off_q15 = 0
-    mem.flicker.nudge_q15 = 0
     if mem.sight.by != ROUGHLY and mem.credit.vouched:  # before that, the means have not caught up
         mem.drift.level_q23 = level_q15 << 8
         mem.observer.lacking_q23 = (level_q15 * mem.sight.leak_q14) >> 6

@@ -69,7 +69,7 @@ def split_drift(mem: "Memory") -> None:
 @viper
 def set_budget(mem: "Memory") -> None:
     """Less for a sensor that has lied, and with a third one. More after a move, where the model errs most."""
-    threshold_q15 = mem.detection.min_fault_q15
+    threshold_q15 = mem.verdict.least_drift_q15
     budget_q15 = threshold_q15 + (threshold_q15 >> 2)
     if mem.fault.flagged or (mem.sight.by == BY_INDUCTOR and mem.fault.part != STACK):
         budget_q15 = threshold_q15 - (threshold_q15 >> (2 if mem.fault.flagged else 4))
@@ -79,6 +79,12 @@ def set_budget(mem: "Memory") -> None:
     mem.credit.usual_q29 += ((mem.drift.unproven_q15 << 14) - mem.credit.usual_q29) >> minute_shift
     if mem.credit.widening_q29 > 0:  # by the threshold in about five hours
         mem.credit.widening_q29 = larger(mem.credit.widening_q29 - 1 - (threshold_q15 >> (minute_shift - 5)), 0)
+
+
+@viper
+def widen_budget(mem: "Memory", by_q29: int, most_q29: int) -> None:
+    widening_q29 = mem.credit.widening_q29
+    mem.credit.widening_q29 = larger(smaller(widening_q29 + by_q29, smaller(most_q29, 1 << 27)), widening_q29)
 
 
 @viper
@@ -113,7 +119,7 @@ def back_off(mem: "Memory") -> None:
     mem.credit.backed_off_q15 = larger(
         excess_q15, mem.credit.backed_off_q15 + ((0 - mem.credit.backed_off_q15) >> mem.slow.quick_shift)
     )
-    mem.law.back_off_q15 = mem.credit.backed_off_q15 + mem.credit.dip_q15 + mem.flicker.nudge_q15
+    mem.law.back_off_q15 = mem.credit.backed_off_q15 + mem.credit.dip_q15
 
 
 @viper

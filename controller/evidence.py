@@ -1,7 +1,6 @@
 """What is noted while a reading that has left the virtual sensor is examined."""
 
 from controller.native import viper
-from controller.observer import JOLT_MAX_Q15
 from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15
 
@@ -10,6 +9,7 @@ if TYPE_CHECKING:
     from controller.memory import Memory
 
 LAST_BEAT = 3
+RETURN_BEATS = 16
 MOVING_ROUNDS = 3
 TROUBLE = 8  # for each examination that finds no jump; one is forgotten in each round of the slow tasks
 THROWN = 1
@@ -18,6 +18,7 @@ WENT = 2
 
 class Jump(Record):
     age = word(-1, (LAST_BEAT << 3) + 1)  # samples of the examination; 0 for none, -1 while the gates are off
+    returning = word(0, RETURN_BEATS << 3)  # samples for which the reading is simply followed, after a zero test
     last_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)
     flicker_q23 = word(0, 1 << 20)  # its mean change from one sample to the next, over 16
 
@@ -29,7 +30,7 @@ class Evidence(Record):
     before_q15 = word(-65535, 65535)  # the reading before that, less its offset
     first_reference_q15 = word(0, CURRENT_MAX_Q15)
     stir_q15 = word(0, 65535)  # how far the reading has been from that first one
-    margin_q15 = word(0, JOLT_MAX_Q15)  # the largest meanwhile
+    margin_q15 = word(0, 65535)  # the largest meanwhile
     flat_q8 = word(16, 128)  # half the share by which the voltage's residual grows from the second beat to the last
     abrupt = word(0, 1)  # a residual came at once, but did not stay flat: it takes a test
     masked = word(0, 1)  # one was flat, but within the margin

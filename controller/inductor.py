@@ -32,7 +32,7 @@ class Probed(Record):
     """How the sound sensors answered the gain probe, in current steps for each drive step. 0 if that is not known."""
 
     answer_q12 = word(0, ANSWER_MAX_Q12)  # in the middle of the calibrated currents
-    tilt_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)  # across them: a powder core loses inductance
+    tilt_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)  # across them, beyond what saturation explains
 
 
 @viper

@@ -45,7 +45,7 @@ def examine(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: int
         mem.evidence.margin_q15 = 0
         mem.evidence.stir_q15 = 0
     mem.evidence.stir_q15 = larger(mem.evidence.stir_q15, magnitude(reading_q15 - mem.evidence.first_reading_q15))
-    mem.evidence.margin_q15 = larger(mem.evidence.margin_q15, mem.observer.jolt_q15)
+    mem.evidence.margin_q15 = larger(mem.evidence.margin_q15, mem.fault.margin_q15)
     if beat << shift == age:
         mem.evidence.residuals_q15[beat] = residual_q15
     if beat == LAST_BEAT:

@@ -7,13 +7,14 @@ from controller.drift import Coverage, Drift, DriftRates
 from controller.estimator import Estimator, Ring, Window
 from controller.evidence import Evidence, Jump
 from controller.fault import Detection, Fault
-from controller.flicker import Flicker
 from controller.inductor import Inductor, Probed
 from controller.law import Law, Tuning
+from controller.noise import Noise
 from controller.observer import Diodes, Observer, Sight, Third
 from controller.record import Records
 from controller.relations import Relations
 from controller.slow import Slow
+from controller.sticking import Flicker
 from controller.verdict import Verdict
 from controller.virtual import Model, Virtual
 
@@ -39,6 +40,7 @@ class Memory(Records):
     model = Model()
 
     # State that is needed less often.
+    noise = Noise()
     correction = Correction()
     third = Third()
     relation = Inductor()

@@ -17,7 +17,7 @@ from controller.scales import (
     SUPPLY_NOISE_Q15,
     WHOLE_PERIOD_Q16,
 )
-from controller.virtual import model_idle, model_push
+from controller.virtual import model_idle, model_push, saturated
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -123,6 +123,8 @@ def predict_current(mem: "Memory", supply_q15: int) -> int:
         drive_q16 -= ((open_q16 >> 8) * mem.diodes.drop_q16) >> 8
         least_q23 = 0  # a diode conducts one way only
     mem.observer.last_drive_q16 = drive_q16
+    late_q16 = ((mem.law.duties_q16[1] - mem.law.duties_q16[0]) * mem.model.delay_fraction_q8) >> 8
+    drive_q16 += drive_of(late_q16, mean_supply_q15)
     last_drive_q16 = mem.observer.filtered_q16
     drive_q16 = filtered(mem, drive_q16, last_drive_q16)
     mem.observer.filtered_q16 = drive_q16
@@ -141,8 +143,10 @@ def predict_current(mem: "Memory", supply_q15: int) -> int:
             mem.third.surplus_q23 = push_q23 + idle_q23 - by_stack_q23
     idle_q23 += mem.observer.lacking_q23 + mem.drift.pull_q23
     mem.observer.idle_q23 = idle_q23
-    # A reading under zero is no pull for the diodes to block.
-    virtual_q23 = larger(mem.observer.current_q23, least_q23) + push_q23 + idle_q23
+    pull_q23 = push_q23 + idle_q23
+    if mem.model.saturation_q8:
+        pull_q23 = saturated(mem, pull_q23, virtual_q15)
+    virtual_q23 = larger(mem.observer.current_q23, least_q23) + pull_q23  # a reading under zero is no pull to block
     if virtual_q23 < least_q23:
         meet_diodes(mem, least_q23 - virtual_q23, open_q16)
     mem.observer.current_q23 = clamp(virtual_q23, least_q23, VIRTUAL_MAX_Q23)
@@ -181,11 +185,14 @@ def weigh_jolt(mem: "Memory", supply_q15: int, drive_move_q16: int) -> int:
 
 @viper
 def follow_reading(mem: "Memory", residual_q15: int) -> None:
-    """Within a beat the virtual sensor meets the reading, and within four it has learned why it did not."""
-    shift = mem.detection.beat_shift
+    """Within a beat the virtual sensor meets the reading, and within four it has learned why it did not.
+
+    A noisy reading is followed half as fast. The return from one wild sample would otherwise pass for a jump.
+    """
+    shift = mem.detection.beat_shift + (1 if mem.noise.margin_q15 else 0)
     mem.observer.current_q23 += (residual_q15 << 8) >> shift
     # A model that is only a guess has no better time to learn than in a jolt.
     if mem.observer.jolt_q15 < mem.detection.min_fault_q15 or mem.sight.doubt_shift == 0:
-        add_lacking(mem, residual_q15 << (6 - shift - shift))
+        add_lacking(mem, (residual_q15 << 6) >> (shift + shift))
     elif mem.credit.dip_q15:  # a probe is long, and what built up meanwhile would pass for a jump
         add_lacking(mem, (residual_q15 << 2) >> (shift + shift))

@@ -58,7 +58,7 @@ def weigh_break(mem: "Memory") -> int:
     """Over some tens of milliseconds, in which the stack's model cannot go far wrong even in a ramp."""
     inductor_q15 = in_amperes(mem, mem.observer.lacking_q23)
     level_q15 = mem.drift.level_q23 >> 8
-    least_q15 = (mem.detection.min_fault_q15 * (1024 + magnitude(excursion(mem, 1)))) >> 9
+    least_q15 = (mem.verdict.least_drift_q15 * (1024 + magnitude(excursion(mem, 1)))) >> 9
     broken = mem.relations.broken
     part = SOUND
     if broken:
@@ -86,11 +86,11 @@ def weigh_second(mem: "Memory") -> int:
     part = SOUND
     if is_frozen(mem, 0) or is_frozen(mem, 1):
         mem.credit.overdrawn = 0
-        if magnitude(mem.drift.unproven_q15) > mem.detection.min_fault_q15 << 1:
+        if magnitude(mem.drift.unproven_q15) > mem.verdict.least_drift_q15 << 1:
             part = STACK_SENSOR if is_frozen(mem, 1) else SUPPLY_SENSOR
     # After a move, the stack's model may be as wrong as a sensor.
     doubt_q15 = (magnitude(excursion(mem, 0)) * (mem.verdict.drive_q15 >> 10)) >> 2
-    if size_q15 > larger(mem.detection.min_fault_q15 << 1, doubt_q15) and part == SOUND:
+    if size_q15 > larger(mem.verdict.least_drift_q15 << 1, doubt_q15) and part == SOUND:
         part = broken_sensor(sudden_q15, stack_q15)
     unhealthy = is_unhealthy(mem, stack_q15)
     if unhealthy and size_q15 < magnitude(stack_q15) >> 2:

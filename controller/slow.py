@@ -6,6 +6,7 @@ from controller.credit import judge_drift, set_budget, split_drift
 from controller.drift import learn_tilt, locate, measure_drift, measure_drift_by_beta, sum_drift
 from controller.fault import STACK_SENSOR
 from controller.native import viper
+from controller.noise import weigh_noise
 from controller.observer import BY_INDUCTOR, ROUGHLY
 from controller.record import Record, word
 from controller.relations import measure_stack, weigh_three
@@ -42,11 +43,7 @@ def watch_alarm(mem: "Memory") -> None:
         mem.evidence.trouble -= 1
     else:
         mem.evidence.upset = 0
-    if mem.flicker.strikes:
-        mem.flicker.strikes -= 1
-    else:
-        mem.flicker.peaked = 0
-    if mem.evidence.trouble | mem.flicker.strikes | mem.fault.wanted == 0:
+    if mem.evidence.trouble | mem.fault.wanted == 0:
         keep_correction(mem)
     if mem.fault.flagged and is_true_again(mem):
         mem.fault.calm += SLOW_TURNS
@@ -104,6 +101,8 @@ def run_slow_task(mem: "Memory") -> None:
     elif turn == 6:
         set_budget(mem)
         split_drift(mem)
+        if mem.observer.opens_q16[0] | mem.jump.returning == 0:  # else the model is too wrong to show the noise
+            weigh_noise(mem)
     elif turn == 7:
         if mem.correction.lost == USABLE:
             judge_drift(mem)

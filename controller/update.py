@@ -55,7 +55,6 @@ def rest(mem: "Memory") -> None:
     """Call this instead of `step` while the stage is off: the virtual stack discharges too."""
     mem.fault.watch = BLIND
     mem.law.reference_q15 = 0
-    mem.flicker.nudge_q15 = 0
     mem.slow.turn = (mem.slow.turn + 1) & (SLOW_TURNS - 1)
     advance_lag(mem, 0, 0)
     advance_lag(mem, 1, 0)
@@ -87,6 +86,7 @@ def resume(mem: "Memory", current_q15: int, supply_q15: int, duty_q16: int) -> N
     mem.third.last_stack_q15 = mem.third.stack_q15
     mem.third.last_mean_q16 = mem.third.stack_q15 << 1
     mem.jump.age = 0
+    mem.jump.returning = 0
     mem.evidence.abrupt = 0
     mem.evidence.trouble = 0
     mem.relations.broken = 0
@@ -105,8 +105,9 @@ def trust_sensors(mem: "Memory") -> None:
     mem.fault.flagged = mem.fault.part = mem.fault.residual_q15 = mem.fault.estimate_q23 = 0
     mem.correction.offset_q15 = mem.correction.lost = mem.correction.unsure = 0
     mem.correction.gain_q12 = GAIN_ONE_Q12
-    mem.evidence.surge_q15 = mem.flicker.strikes = mem.verdict.supply_lied = 0
+    mem.evidence.surge_q15 = mem.verdict.supply_lied = 0
     mem.credit.due = mem.credit.interval_s = 0
+    mem.verdict.least_drift_q15 = mem.detection.min_fault_q15
     keep_correction(mem)
     forget_beta(mem)
     choose_sight(mem)

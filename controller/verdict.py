@@ -7,7 +7,7 @@ from controller.correction import GAIN_ONE_Q12
 from controller.credit import settle
 from controller.drift import excursion, sudden_drift
 from controller.fault import SOUND, STACK, SUPPLY_SENSOR, UNDECIDED, ZERO_TEST
-from controller.native import larger, magnitude, smaller, viper
+from controller.native import clamp, larger, magnitude, smaller, viper
 from controller.observer import BY_INDUCTOR, FLICKER_MAX_Q15, ROUGHLY
 from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Two steps of a 12-bit ADC: a reading that never flickered more cannot be told from one that sticks.
 QUIET_Q19 = 16 * 16
+VOLTAGE_ERROR_SHIFT = 8  # a 12-bit ADC and a PWM are straight to about 0.4 % of the drive
 
 
 class Verdict(Record):
@@ -26,6 +27,7 @@ class Verdict(Record):
     supply_lied = word(0, 1)  # since the stage was armed
     waited = word(0, 1 << 12)  # turns, for a sudden drift to be complete or for its end to be certain
     drive_q15 = word(0, 1 << 17)  # the drive, as the current that it would give with nothing against it
+    least_drift_q15 = word(0, 1 << 14)  # min_fault_a, or what the error of a voltage comes to behind a low resistance
     stack_level_q23 = word(-1 << 23, 1 << 23)  # like the drift's, but of the stack's own relation
     stack_recent_q29 = word(-1 << 29, 1 << 29)
     # Of the supply's reading, and the stack's.
@@ -69,7 +71,7 @@ def is_unhealthy(mem: "Memory", sudden_q15: int) -> bool:
     drive_q15 = mem.verdict.drive_q15
     limit_q15 = (drive_q15 * (13 if sudden_q15 > 0 else 4)) >> 8
     moved_q10 = magnitude(excursion(mem, 0)) + (magnitude(excursion(mem, 1)) >> 1)
-    limit_q15 = larger(limit_q15, (mem.detection.min_fault_q15 * 5) >> 1) + ((drive_q15 * moved_q10) >> 14)
+    limit_q15 = larger(limit_q15, (mem.verdict.least_drift_q15 * 5) >> 1) + ((drive_q15 * moved_q10) >> 14)
     return magnitude(sudden_q15) > limit_q15
 
 
@@ -89,7 +91,7 @@ def await_end(mem: "Memory") -> None:
     level_q23 = mem.drift.level_q23
     if mem.fault.part == STACK and mem.sight.by == BY_INDUCTOR:
         level_q23 = mem.verdict.stack_level_q23
-    back = magnitude((level_q23 >> 8) - mem.verdict.before_q15) < mem.detection.min_fault_q15
+    back = magnitude((level_q23 >> 8) - mem.verdict.before_q15) < mem.verdict.least_drift_q15
     # A bad contact hides at a lower current, and a stuck reading whenever the supply passes it.
     hidden = mem.drift.positions_q10[0] < mem.verdict.position_q10 - 128 or is_frozen(mem, 0)
     mem.verdict.waited = mem.verdict.waited + 1 if back and not hidden else 0
@@ -111,7 +113,7 @@ def weigh_parts(mem: "Memory") -> bool:
         mem.drift.recent_q29 = mem.drift.level_q23 << 6
         mem.verdict.stack_recent_q29 = mem.verdict.stack_level_q23 << 6
     elif mem.sight.by == BY_INDUCTOR:
-        by_three = mem.flicker.nudge_q15 == 0  # a current reading that has stuck breaks them too
+        by_three = True
     elif part == UNDECIDED:
         if mem.detection.self_test and mem.fault.wanted == 0 and mem.correction.gain_q12 == GAIN_ONE_Q12:
             await_end(mem)
@@ -128,4 +130,7 @@ def weigh_parts(mem: "Memory") -> bool:
 @viper
 def measure_drive(mem: "Memory") -> None:
     push_q14 = ((larger(mem.observer.last_drive_q16, 0) >> 1) * mem.sight.gain_q8) >> 9
+    least_q15 = mem.detection.min_fault_q15
+    unsure_q15 = (smaller(push_q14, 1 << 17) << (15 - VOLTAGE_ERROR_SHIFT)) // mem.sight.leak_q14
+    mem.verdict.least_drift_q15 = clamp(unsure_q15, least_q15, smaller(least_q15 << 2, 1 << 14))
     mem.verdict.drive_q15 = smaller((smaller(push_q14, 1 << 17) << 13) // mem.sight.leak_q14, 1 << 15) << 2

@@ -1,12 +1,14 @@
 """The learned model of converter and stack: a recursion on duty and supply, fitted by commissioning.
 
-    i += b0 drive + b1 last_drive + c supply + curve(i) + sum of w_j lag_j(i) + w ln(layer)
+    i += s(i) (b0 drive + b1 last_drive + c supply + curve(i) + sum of w_j lag_j(i) + w ln(layer))
 
-The right side is called the pull. calibration.py scales its weights so that it fits 31 bits.
+The sum is called the pull. s(i) is the inductance at the highest calibrated current over that at i, which is under 1
+for a choke that saturates. calibration.py scales the weights so that the pull fits 31 bits.
 """
 
-from controller.native import clamp, larger, viper
+from controller.native import clamp, larger, smaller, viper, within
 from controller.record import Record, word, words
+from controller.scales import PULL_MAX_Q23
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ SEGMENT_SHIFT = 11
 LAYER_MAX_Q26 = (16 << 26) - 1
 LAYER_MIDDLE_Q10 = 12 << 10
 LAYER_RATE_MAX = 4096  # a quicker one would ring at the highest current
+SATURATION_MAX_Q8 = 224  # an eighth of the inductance is left
 
 
 class Virtual(Record):
@@ -31,6 +34,7 @@ class Model(Record):
     """calibration.py bounds the weights together, by the largest pull that they can give."""
 
     delay_samples = word(0, 1)
+    delay_fraction_q8 = word(-128, 128)  # of a sample, to add to that
     filter_shift = word(0, 3)  # at a fast rate, the sensor's filter takes 2^this samples
     drive_weight = word()
     last_drive_weight = word()
@@ -41,6 +45,8 @@ class Model(Record):
     layer_rate = word(0, LAYER_RATE_MAX)
     knee_q15 = word(0, 1 << 14)
     knee_q26 = word(0, 14 << 26)  # its log2
+    saturation_q8 = word(0, SATURATION_MAX_Q8)  # 1 - s(0); 0 for a choke that does not saturate
+    saturation_gain = word(0, 1 << 16)  # s(i) - s(0) in Q8, for each 2^18 of the square of i in Q10
     lag_rates = words(LAG_COUNT, 0, 1 << 14)
     lag_shifts = words(LAG_COUNT, 0, 12)
     lag_weights = words(LAG_COUNT)
@@ -74,6 +80,20 @@ def advance_layer(mem: "Memory", forward_q15: int) -> None:
     layer_q26 = mem.virtual.layer_q26
     layer_q26 += (forward_q15 + mem.model.knee_q15 - power_of_two(layer_q26)) * mem.model.layer_rate
     mem.virtual.layer_q26 = clamp(layer_q26, mem.model.knee_q26, LAYER_MAX_Q26)
+
+
+@viper
+def saturated(mem: "Memory", pull_q23: int, current_q15: int) -> int:
+    """s(i) times a pull. Above the calibrated range s(i) may rise to 2."""
+    current_q10 = current_q15 >> 5
+    change_q8 = ((((current_q10 * current_q10) >> 6) * mem.model.saturation_gain) >> 12) - mem.model.saturation_q8
+    return pull_q23 + (((within(pull_q23, PULL_MAX_Q23) >> 6) * smaller(change_q8, 256)) >> 2)
+
+
+@viper
+def gain_at_rest(mem: "Memory") -> int:
+    """What the drive adds to a small current in a sample, in Q8."""
+    return mem.sight.gain_q8 - ((mem.sight.gain_q8 * mem.model.saturation_q8) >> 8)
 
 
 @viper

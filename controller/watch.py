@@ -6,12 +6,12 @@ supply sensor or of the stack never takes the loop off a sound reading.
 
 from controller.correction import NOISY, SILENT, USABLE, correct_reading
 from controller.fault import SOUND, UNDECIDED, WATCHING, estimate_fault, has_recovered
-from controller.flicker import note_reading, weigh_noise
 from controller.jump import examine
 from controller.native import magnitude, viper, within
+from controller.noise import note_residual
 from controller.observer import ROUGHLY, add_lacking, follow_reading, predict_current, weigh_jolt
 from controller.scales import CURRENT_MAX_Q15
-from controller.sticking import is_quiet
+from controller.sticking import is_quiet, note_reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,15 +57,15 @@ def stand_in(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: in
 
 @viper
 def weigh_reading(mem: "Memory", reading_q15: int, current_q15: int, residual_q15: int) -> int:
-    least_q15 = mem.observer.jolt_q15 + (mem.detection.min_fault_q15 >> 1)
-    if mem.jump.age or magnitude(residual_q15) > least_q15:
-        change_q15 = residual_q15 - mem.evidence.latest_q15 if mem.jump.age else residual_q15
+    if mem.observer.opens_q16[0] | mem.jump.returning == 0:
+        note_residual(mem, residual_q15 - mem.evidence.latest_q15 if mem.jump.age else residual_q15)
+    if mem.jump.returning:  # the model knows little of a stack that has rested, or of a current that stops and starts
+        mem.jump.returning -= 1
+        follow_reading(mem, residual_q15)
+    elif mem.jump.age or magnitude(residual_q15) > mem.fault.margin_q15 + (mem.detection.min_fault_q15 >> 1):
         mem.evidence.latest_q15 = residual_q15
         current_q15 = examine(mem, reading_q15, current_q15, residual_q15)
-        weigh_noise(mem, change_q15, least_q15)
     else:
-        if mem.credit.dip_q15:
-            mem.flicker.change_q15 = residual_q15
         if mem.correction.unsure:  # noise must not push the virtual sensor off the correction that is right
             residual_q15 -= within(residual_q15, mem.detection.min_fault_q15 >> 2)
         follow_reading(mem, residual_q15)
@@ -76,7 +76,7 @@ def weigh_reading(mem: "Memory", reading_q15: int, current_q15: int, residual_q1
 def find_current(mem: "Memory", reading_q15: int, supply_q15: int) -> int:
     """Returns the current that both the error and F are formed from."""
     drive_move_q16 = predict_current(mem, supply_q15)
-    mem.fault.margin_q15 = weigh_jolt(mem, supply_q15, drive_move_q16)
+    mem.fault.margin_q15 = weigh_jolt(mem, supply_q15, drive_move_q16) + mem.noise.margin_q15
     virtual_q15 = mem.observer.current_q23 >> 8
     if mem.jump.age < 0:
         current_q15 = virtual_q15

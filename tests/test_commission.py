@@ -14,6 +14,7 @@ from h2loop.image.loop import Scales, build_memory
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import Experiment, plant_of
 from plant_emulator.faults import Fault
+from support.harsh import tables_of
 from support.needs import outside_data
 from support.runs import HERE, SHORT
 
@@ -24,7 +25,7 @@ def test_it_writes_a_calibration_that_keeps_its_promise(h2loop):
     Path("s.toml").write_text(STACK)
     status, text = h2loop("commission", "s.toml", "--out", "stack.json")
     made = json.loads(Path("stack.json").read_text())
-    assert (status, made["version"], made["current_range_a"]) == (0, 2, [5, 30])
+    assert (status, made["version"], made["current_range_a"]) == (0, 3, [5, 30])
     assert f"faults of {made['smallest_fault_a']:g} A" in text
     assert made["smallest_fault_a"] <= 1
     assert Path("stack.png").read_bytes().startswith(b"\x89PNG")
@@ -127,8 +128,26 @@ def test_the_fit_finds_that_there_is_no_delay():
     assert accepted(commission_emulated(Loop(plant={"delay_samples": 0}), HERE, 1, 20)).delay_samples == 0
 
 
-@pytest.mark.parametrize("noise_v", [0.1, 0.3])
-def test_a_noisy_third_sensor_is_refused_as_that(noise_v):
+def with_a_noisy_third_sensor(noise_v):
     loop = Loop(plant={"model": "stack", "stack_noise_v": noise_v}, sensors={"stack_v_per_v": 3})
-    told = re.search(r"stack's voltage reading is too noisy \((\S+) V", commission_emulated(loop, HERE, 1, 20).refusal)
-    assert float(told[1]) == pytest.approx(noise_v, 0.1)
+    return commission_emulated(loop, HERE, 1, 20)
+
+
+def test_a_third_sensor_that_is_too_noisy_is_refused_as_that():
+    told = re.search(r"stack's voltage reading is too noisy \((\S+) V", with_a_noisy_third_sensor(0.3).refusal)
+    assert float(told[1]) == pytest.approx(0.3, 0.1)
+
+
+def test_a_little_noise_on_the_third_sensor_does_not_bias_the_inductor():
+    weights = accepted(with_a_noisy_third_sensor(0.1)).inductor.drive_weights_a_per_v
+    assert sum(weights) == pytest.approx(1e-3 / 426e-6, rel=0.15)  # T / L, less what the resistance takes
+
+
+@pytest.mark.parametrize(("left", "delay"), [(0.4, 0.3), (0.7, 0.6), (1, 0.9)])
+def test_the_fit_finds_the_choke_through_a_hall_sensors_noise(left, delay):
+    parts = {"switched": True, "lp_left": left, "delay_samples": delay, "current_noise_a": 0.15}
+    made = accepted(commission_emulated(Loop(**tables_of("quick cells", plant=parts)), HERE, 1))
+    assert made.inductance_left == pytest.approx(left, abs=0.04)
+    assert sum(made.drive_weights_a_per_v) == pytest.approx(1e-3 / (426e-6 * left), rel=0.2)
+    assert made.noise_a == pytest.approx(0.15, rel=0.15)
+    assert made.smallest_fault_a < 0.15 * 30

@@ -139,14 +139,13 @@ def test_a_reading_that_does_not_answer_is_bounded_and_named(bench, kind):
     trace = run(bench, 4, steps, [broken], current_noise_a=0.04)
     assert not trace["cause"][:2000].any()
     assert peak_over_a(trace) <= 0.2 * RATING_A
-    # A reading that flattens answers whenever the held drive lets the current sink below its knee.
-    assert unnamed_s(trace) <= (1 if kind == "flattened" else 0.1)
+    assert unnamed_s(trace) <= 0.1
     assert trace["cause"][-1] or DIAGNOSES[trace["diagnosis"][-1]] == "current_sensor"
     assert trace["current_a"].min() > -3  # reverse_current_a
 
 
 @pytest.mark.parametrize("bench", ["uncalibrated", "calibrated", "no detector"])
-@pytest.mark.parametrize(("sensor", "amount"), [("current", 8), ("current", -12), ("supply", -16)])
+@pytest.mark.parametrize(("sensor", "amount"), [("current", 8), ("current", -12), ("supply", -16), ("supply", 18)])
 def test_one_wrong_sample_moves_the_current_by_under_a_tenth(bench, sensor, amount):
     trace = run(bench, 3, [(0, 17)], [fault("glitch", 2.5, amount, sensor=sensor)])
     assert moved_a(trace, run(bench, 3, [(0, 17)])) < 1.7
@@ -245,7 +244,7 @@ def _with_a_glitch(sensor, amount):
     ("rule", "without_it", "is_kept"),
     [
         ("guard.beat.at_least_floor", lambda mem, current_q15: current_q15, _with_a_false_offset),
-        ("guard.beat.end_test", lambda mem, wave_q16: setattr(mem.echo, "age", -1) or True, _with_a_flat_reading),
+        ("guard.beat.end_test", lambda mem, *_: setattr(mem.echo, "age", -1) or True, _with_a_flat_reading),
         ("selftest.within_ceiling", lambda mem, command_q16, supply_q15: command_q16, _with_a_stuck_reading),
         ("tick.confirmed_supply", lambda mem, supply_q15, _: supply_q15, lambda: _with_a_glitch("supply", -16)),
         ("selftest.confirmed_current", lambda mem, _, current_q15: current_q15, lambda: _with_a_glitch("current", 8)),

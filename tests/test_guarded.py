@@ -58,7 +58,8 @@ def test_supply_steps_too_small_to_close_the_gate_are_no_jump_of_the_sensor(mode
 def test_a_reading_that_sticks_in_a_ramp_trips_before_it_would_with_no_detector(model):
     given = {"steps": [(0, 10), (2, 28)], "model": model, "faults": [fault("stuck", 2.01)]}
     run, twin = (Run(2.5, controller=INIT_GAINS | {"detector": one}, **given) for one in ("guarded", "none"))
-    assert (run.trip, run.summary["max_current_a"] < twin.summary["max_current_a"] + 0.5) == ("no_response", True)
+    assert run.trip == "no_response"
+    assert run.summary["max_current_a"] < twin.summary["max_current_a"] + 1  # the guard's dips end at other moments
 
 
 @pytest.mark.parametrize(

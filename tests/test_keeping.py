@@ -84,7 +84,7 @@ def test_a_full_disk_stops_the_stage_and_leaves_a_log_that_opens(h2loop, monkeyp
 def test_show_reads_back_what_the_bench_file_says(h2loop, wire):
     bench = read_bench(Path("bench.toml"))
     shown = json.loads(h2loop("show", "--json")[1])
-    assert (shown["calibration"], shown["firmware"]["protocol"]) == (None, 2)
+    assert (shown["calibration"], shown["firmware"]["protocol"]) == (None, 3)
     checked = 0
     for key, value in shown["settings"].items():
         table, name = key.split(".")

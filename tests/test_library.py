@@ -73,7 +73,7 @@ def test_a_setting_that_cannot_be_honoured_is_refused_by_name(given, named):
     ("change", "named"),
     [
         ({"sample_period_s": 0.002}, "sample_period_s"),
-        ({"version": 3}, "newer"),
+        ({"version": 4}, "newer"),
         ({"curve": []}, "malformed"),
         ({"lag_weights": [0.5] * 4}, "not stable"),
         ({"drive_weights_a_per_v": [1e6, 0]}, "32-bit"),

@@ -82,7 +82,7 @@ def test_a_reboot_in_mid_run_is_noticed():
 
 
 def test_another_version_is_refused(monkeypatch):
-    monkeypatch.setattr("h2board.server.PROTOCOL_VERSION", 3)
+    monkeypatch.setattr("h2board.server.min", lambda *_: 4, raising=False)  # it answers in a later one
     with pytest.raises(BoardError, match="another version"):
         BadWire().session()
 

@@ -120,7 +120,7 @@ def test_flash_warns_of_an_unstable_tuning_and_of_an_emulated_calibration(h2loop
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "needs a newer h2loop"),
+        ({"version": 4}, "needs a newer h2loop"),
         ({"curve": [[1, 0], [1, 0]]}, "must rise"),
         ({"format": 1}, "not a calibration"),
     ],

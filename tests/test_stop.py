@@ -210,7 +210,7 @@ def test_a_stop_beside_flashing_says_that_the_stage_is_off(h2loop, port):
 def test_a_stop_works_on_a_firmware_too_new_to_talk_to(h2loop, board, port, monkeypatch):
     board.supervisor.start()
     await_current(board)
-    monkeypatch.setattr("h2board.server.PROTOCOL_VERSION", 9)
+    monkeypatch.setattr("h2board.server.min", lambda *_: 9, raising=False)  # the version that it answers in
     assert (h2loop("stop", "--port", port)[0], board.is_off()) == (0, True)
 
 

@@ -80,7 +80,7 @@ def test_missing_damaged_and_too_new_settings_each_have_their_cause():
         content[200] ^= 1
         Path(name).write_bytes(content)
     assert loaded() == causes.SETTINGS_DAMAGED
-    content = b"H2LP" + struct.pack("<HH", 3, 9) + OLD
+    content = b"H2LP" + struct.pack("<HH", 4, 9) + OLD
     Path(store.COPIES[0]).write_bytes(content + crc_hqx(content, 0xFFFF).to_bytes(2, "big"))
     assert loaded() == causes.SETTINGS_TOO_NEW
 

@@ -38,7 +38,7 @@ def name_sound_gains(mem: "BoardMemory", ratio_q12: int) -> None:
     """What is left to blame is the stack, or its sensor. Warmth, pressure and age stay within bounds."""
     level_q15 = mem.drift.level_q23 >> 8
     stack_q15 = mem.verdict.stack_level_q23 >> 8 if mem.sight.by == BY_INDUCTOR else level_q15
-    threshold_q15 = mem.detection.min_fault_q15
+    threshold_q15 = mem.verdict.least_drift_q15
     room_q15 = (mem.verdict.drive_q15 >> 3) + (threshold_q15 << 1)
     part = mem.fault.part
     if is_frozen(mem, 0) and (part == SUPPLY_SENSOR or part == UNDECIDED):
@@ -83,7 +83,7 @@ def likelier_later(mem: "BoardMemory", by_current_q15: int, by_supply_q15: int) 
     doubt_q12 = mem.findings.tolerance_q12 >> 1
     fits_current = by_current_q15 < leeway_q15 + ((mem.fault.current_q15 * doubt_q12) >> 12)
     fits_supply = by_supply_q15 < leeway_q15 + (((mem.verdict.drive_q15 >> 2) * doubt_q12) >> 10)
-    sudden = magnitude(sudden_drift(mem)) > (mem.detection.min_fault_q15 * 3) >> 2
+    sudden = magnitude(sudden_drift(mem)) > (mem.verdict.least_drift_q15 * 3) >> 2
     if fits_current and (mem.evidence.abrupt or not fits_supply):
         return CURRENT_SENSOR
     if mem.evidence.abrupt and by_current_q15 << 2 < by_supply_q15:  # the drift has not caught up with it
@@ -117,7 +117,7 @@ def is_choke(mem: "BoardMemory", ratio_q12: int, drift_q15: int) -> bool:
     by_current_q15 = mem.fault.current_q15 - (mem.fault.current_q15 << 12) // ratio_q12
     by_sensor_q15 = smaller(magnitude(drift_q15 - by_current_q15), magnitude(drift_q15 - supply_drift(mem, ratio_q12)))
     # In doubt, a strong answer is the choke and a weak one is the sensor. Both choices give less current.
-    favour_q15 = mem.detection.min_fault_q15 >> 1
+    favour_q15 = mem.verdict.least_drift_q15 >> 1
     return magnitude(drift_q15) < by_sensor_q15 + (favour_q15 if ratio_q12 > RATIO_ONE_Q12 else 0 - favour_q15)
 
 

@@ -4,8 +4,9 @@ from controller.correction import (
     GAIN_MAX_Q12,
     GAIN_MIN_Q12,
     GAIN_ONE_Q12,
+    gain_through,
 )
-from controller.credit import vouch
+from controller.credit import vouch, widen_budget
 from controller.fault import GAIN_PROBE, SOUND, SUPPLY_SENSOR, ZERO_TEST, raise_alarm
 from controller.inductor import ANSWER_MAX_Q12
 from controller.native import clamp, larger, magnitude, smaller, viper, within
@@ -14,6 +15,7 @@ from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15
 from controller.sight import see_roughly
 from controller.verdict import is_frozen
+from controller.virtual import saturated
 from h2board.blame import (
     CHOKE_Q12,
     RATIO_ONE_Q12,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 MOST_RETRIES = 3
 WANDER_SECONDS = 12  # drift that came faster is no wander
+RESTLESS_SECONDS = 3  # drift that swings to and fro within this is an error of the model, which no test will mend
 ROUGH_TOLERANCE_Q12 = 205  # 5 %: one answer does not show how the inductance changes with the current
 
 
@@ -47,7 +50,8 @@ class Findings(Record):
     tolerance_q12 = word(0, 1 << 20)  # of the probe that is being weighed
     choke_q12 = word(-CHOKE_Q12, CHOKE_Q12)  # by which the choke's answer has changed since commissioning
     retries = word(0, MOST_RETRIES)
-    first_answer_q12 = word(0, ANSWER_MAX_Q12)  # without a calibration, later probes are held against the first
+    first_answer_q12 = word(0, ANSWER_MAX_Q12)  # without a calibration, later probes are held against the first,
+    first_current_q15 = word(0, CURRENT_MAX_Q15)  # which was made here
 
 
 @viper
@@ -101,7 +105,10 @@ def accept_drift(mem: "BoardMemory", error_q12: int) -> None:
             kept_q15 = unproven_q15 - (mem.credit.usual_q29 >> 14)
             if side == 0 - mem.findings.side or magnitude(kept_q15) > budget_q15 >> 1:
                 threshold_q29 = mem.detection.min_fault_q15 << 14
-                mem.credit.widening_q29 = smaller(mem.credit.widening_q29 + (threshold_q29 >> 2), threshold_q29 >> 1)
+                widen_budget(mem, threshold_q29 >> 2, threshold_q29 >> 1)
+        elif mem.zero.since_s < RESTLESS_SECONDS and side == 0 - mem.findings.side and mem.fault.flagged == 0:
+            threshold_q29 = mem.verdict.least_drift_q15 << 14
+            widen_budget(mem, threshold_q29 >> 1, threshold_q29 << 1)
         mem.findings.side = side
         mem.findings.position_q10 = mem.drift.positions_q10[0]
     # A gain that is creeping towards the tolerance keeps its share on credit.
@@ -118,6 +125,7 @@ def probed_ratio(mem: "BoardMemory") -> int:
     sound_q12 = mem.findings.first_answer_q12
     if mem.sight.by != ROUGHLY:
         sound_q12 = mem.probed.answer_q12 + ((mem.probed.tilt_q12 * mem.drift.positions_q10[0]) >> 10)
+        sound_q12 = saturated(mem, sound_q12 << 8, mem.probe.middle_q15) >> 8
     sound_q12 += (sound_q12 * mem.findings.choke_q12) >> 12
     if sound_q12 <= 0 or mem.probe.answer_q12 == 0:
         return RATIO_ONE_Q12
@@ -176,6 +184,19 @@ def wants_second_probe(mem: "BoardMemory", ratio_q12: int, tolerance_q12: int) -
 
 
 @viper
+def is_roughly_wrong(mem: "BoardMemory", ratio_q12: int) -> bool:
+    """Against the first probe. At another current the choke may explain it, unless a jump has shown that same gain."""
+    error_q12 = ratio_q12 - RATIO_ONE_Q12
+    tolerance_q12 = larger(ROUGH_TOLERANCE_Q12, mem.findings.tolerance_q12)
+    moved_q15 = mem.probe.middle_q15 - mem.findings.first_current_q15
+    if magnitude(moved_q15) > mem.detection.min_fault_q15 << 1 and moved_q15 ^ error_q12 >= 0:
+        by_jump_q12 = gain_through(mem, mem.correction.offset_q15) * mem.fault.flagged
+        if magnitude(((by_jump_q12 * ratio_q12) >> 12) - mem.correction.gain_q12) > tolerance_q12:
+            return False
+    return magnitude(error_q12) > tolerance_q12
+
+
+@viper
 def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool:
     error_q12 = ratio_q12 - RATIO_ONE_Q12
     # A third sensor needs no interruption at a start: the reading at rest will do.
@@ -192,7 +213,7 @@ def conclude_probe(mem: "BoardMemory", reading_q15: int, ratio_q12: int) -> bool
         )
         mem.findings.leeway_q15 = larger(mem.findings.leeway_q15, mem.detection.min_fault_q15)
     if mem.sight.by == ROUGHLY:
-        is_wrong = magnitude(error_q12) > larger(ROUGH_TOLERANCE_Q12, mem.findings.tolerance_q12)
+        is_wrong = is_roughly_wrong(mem, ratio_q12)
         correct = may_correct(mem, ratio_q12) and is_wrong and (mem.evidence.abrupt | mem.fault.flagged) == 1
         if correct:
             raise_alarm(mem)
@@ -228,6 +249,7 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
     ratio_q12 = probed_ratio(mem)
     if mem.sight.by == ROUGHLY and mem.findings.first_answer_q12 == 0 and mem.probe.answer_q12:
         mem.findings.first_answer_q12 = mem.probe.answer_q12
+        mem.findings.first_current_q15 = mem.probe.middle_q15
         learn_converter(mem)
     corrected = False
     tolerance_q12 = gain_tolerance(mem)

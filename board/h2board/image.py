@@ -12,8 +12,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
-IMAGE_VERSION = 2
+IMAGE_VERSION = 3
 IMAGE_1_WORDS = 121
+IMAGE_2_WORDS = 155
 
 
 class Units(Record):
@@ -150,11 +151,15 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.model.filter_shift,
         mem.slots.source.filter_shift,
         mem.slots.tuning.reference_delay,
+        # Version 2 ends here.
+        mem.slots.model.saturation_q8,
+        mem.slots.model.saturation_gain,
+        mem.slots.model.delay_fraction_q8,
     )
 
 
-def image_words(mem: "BoardMemory") -> int:
-    return len(image_slots(mem))
+def image_words(mem: "BoardMemory", version: int = IMAGE_VERSION) -> int:
+    return (IMAGE_1_WORDS, IMAGE_2_WORDS, len(image_slots(mem)))[version - 1]
 
 
 def unpack_image(mem: "BoardMemory", first: int, data: "bytes | bytearray", at: int, count: int) -> None:

@@ -60,11 +60,7 @@ def write_record(mem: "BoardMemory", at: int, current_q15: int, supply_q15: int,
     mem[at + 3] = pair(mem.fault.margin_q15 >> 1, mem.fault.residual_q15 >> 1)
     mem[at + 4] = pair(mem.beta.latched_drive_q16, mem.beta.latched_current_q15)
     mem[at + 5] = outputs
-    notes = (
-        mem.fault.part
-        | (TESTING if mem.trial.stage | mem.flicker.nudge_q15 else 0)
-        | (mem.tracker.limited * SOURCE_LIMITED)
-    )
+    notes = mem.fault.part | (TESTING if mem.trial.stage else 0) | (mem.tracker.limited * SOURCE_LIMITED)
     mem[at + 6] = pair(mem.third.stack_q15, notes)
 
 

@@ -1,6 +1,6 @@
 """The numbers of the serial protocol. See docs/protocol.md."""
 
-PROTOCOL_VERSION = 2  # a host that says hello in version 1 is answered in version 1
+PROTOCOL_VERSION = 3  # a host is answered in the version that it says hello in, with the settings of that version
 
 # A request is a capital letter, and its reply the same letter in lower case.
 HELLO = 0x48  # H

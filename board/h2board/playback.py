@@ -11,7 +11,7 @@ from controller.update import diagnose, rest
 from h2board.log import RECORD_WORDS, open_record, write_record
 from h2board.probe import begin_probe
 from h2board.selftest import choose_command
-from h2board.sequence import begin_start, note_zero, soft_start
+from h2board.sequence import begin_start, note_rest, soft_start
 from h2board.stage import PAUSED, REGULATING, WIDENING
 from h2board.trial import FALLING, IDLE, PROBING, is_between_tests
 from h2board.zero_test import begin_return, begin_zero
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
 INPUT_WORDS = 6
+FADE_BEATS = 4  # after the last pulse, the reading is not yet at rest
 # What the stage was doing.
 RESTING = 0
 RUNNING = 1
@@ -80,13 +81,18 @@ def play(mem: "BoardMemory", doing: int, reference_q15: int, reading_q15: int, s
     if resting:
         mem.sequence.rested = 0
         mem.stage.phase = PAUSED
-        if duty_q16 | mem.law.duties_q16[0] == 0:
-            note_zero(mem, reading_q15)
+        if duty_q16 | mem.law.duties_q16[0]:
+            mem.sequence.quiet = 0
+        elif mem.sequence.quiet >> mem.detection.beat_shift < FADE_BEATS:
+            mem.sequence.quiet += 1
+        else:
+            note_rest(mem, reading_q15)
         mem.law.duties_q16[0] = duty_q16
         rest(mem)
     else:
         mem.stage.target_q15 = smaller(reference_q15 << 1, CURRENT_MAX_Q15)
-        if mem.stage.phase == WIDENING and reference_q15 > mem.law.reference_q15:  # so the real start was over
+        is_rising = reference_q15 > mem.law.reference_q15 + mem.law.back_off_q15
+        if mem.stage.phase == WIDENING and is_rising:  # so the real start was over
             mem.sequence.enable_q16 = WHOLE_PERIOD_Q16
         follow_start(mem, reading_q15, supply_q15, duty_q16)
         mem.law.reference_q15 = reference_q15

@@ -7,10 +7,8 @@ commissioned value is the current sensor's gain over the supply sensor's.
 from controller.correction import GAIN_ONE_Q12
 from controller.inductor import ANSWER_MAX_Q12
 from controller.native import clamp, larger, magnitude, smaller, viper, within
-from controller.observer import ROUGHLY
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_NOISE_Q15
-from controller.sticking import find_stuck
 from h2board.trial import PROBING, WEIGHING, enter
 
 TYPE_CHECKING = False
@@ -24,7 +22,6 @@ RISE_MAX = 65535  # in a beat; times a sine of 64, over 192 beats, it stays unde
 SUM_MAX = 1 << 30
 MANTISSA_MAX = 1 << 14
 MOST_TRIES = 3
-DEAF_BEATS = 8
 AMPLITUDE_MAX_Q16 = 1 << 14
 
 
@@ -35,8 +32,8 @@ class Probe(Record):
     sums = words(4, -SUM_MAX, SUM_MAX)  # the reading's rises against a cosine and a sine; then the drive's
     exponent = word(-32, 32)  # of the ratio, once the sums have been cut to size
     drift_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # unproven, when the measuring began
+    middle_q15 = word(0, CURRENT_MAX_Q15)  # the current that it swung about, halfway through the measuring
     tries = word(0, MOST_TRIES)
-    unanswered = word(0, DEAF_BEATS << 3)  # samples in a row
     # The reading's answer to the drive, in its steps for each step of that. All 0 if it was not measured.
     real_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)
     imaginary_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)
@@ -79,7 +76,8 @@ def begin_probe(mem: "BoardMemory") -> None:
         larger(
             threshold_q15 + (threshold_q15 >> 2), reference_q15 >> (4 if mem.correction.gain_q12 == GAIN_ONE_Q12 else 3)
         ),
-        (reference_q15 * 5) >> 5,
+        # Where the current's ripple touches zero, the dead time takes a part of the wave.
+        larger(((reference_q15 - mem.ceiling.ripple_q15) * 5) >> 5, threshold_q15 >> 1),
     )
     mem.probe.swing_q15 = swing_q15
     mem.probe.amplitude_q16 = smaller((swing_q15 << (8 - mem.detection.beat_shift)) // mem.sight.gain_q8, 1 << 12)
@@ -111,21 +109,6 @@ def is_disturbed(mem: "BoardMemory") -> bool:
 
 
 @viper
-def await_answer(mem: "BoardMemory", rise_q15: int, drive_rise_q16: int) -> None:
-    """A reading that sticks in a wave of full size shows at once. Its flicker would take several times as long."""
-    shift = mem.detection.beat_shift
-    is_still = (magnitude(rise_q15) * mem.correction.gain_q12) >> (10 - shift) < mem.probe.swing_q15
-    is_full = mem.trial.count >> shift > LEAD_BEATS and mem.probe.amplitude_q16 < AMPLITUDE_MAX_Q16
-    if not (is_still and is_full and mem.credit.vouched and mem.sight.by != ROUGHLY):
-        mem.probe.unanswered = 0
-    elif magnitude(drive_rise_q16) << (shift + 1) > mem.probe.amplitude_q16:  # a limit may have cut the wave
-        mem.probe.unanswered += 1
-        if mem.probe.unanswered == DEAF_BEATS << shift:
-            mem.probe.unanswered = 0
-            find_stuck(mem)
-
-
-@viper
 def probe(mem: "BoardMemory", reading_q15: int) -> int:
     """Returns what to add to the command."""
     count = mem.trial.count
@@ -142,7 +125,6 @@ def probe(mem: "BoardMemory", reading_q15: int) -> int:
     mem.probe.last_drive_q16 = mem.observer.last_drive_q16
     mem.probe.sums[2] += drive_rise * in_phase
     mem.probe.sums[3] -= drive_rise * across
-    await_answer(mem, rise, drive_rise)
     if angle & 31 == 0:
         beats = count >> shift
         # The swing stays below the setpoint, and its middle sinks, so that no step of the ADC stays within it.
@@ -150,6 +132,8 @@ def probe(mem: "BoardMemory", reading_q15: int) -> int:
         if beats <= LEAD_BEATS:
             mem.probe.drift_q15 = mem.drift.unproven_q15
             grow_swing(mem, beats)
+        elif beats == (LEAD_BEATS + END_BEATS) >> 1:
+            mem.probe.middle_q15 = mem.law.reference_q15
         elif beats == END_BEATS:
             enter(mem, WEIGHING)
     disturbed = is_disturbed(mem)

@@ -8,6 +8,7 @@ from controller.law import drive_of
 from controller.native import clamp, larger, magnitude, smaller, viper
 from controller.record import Record, word
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, NO_LIMIT
+from controller.virtual import gain_at_rest
 from h2board.causes import NO_CURRENT
 from h2board.stage import STARTING
 
@@ -39,7 +40,7 @@ def begin_seek(mem: "BoardMemory") -> None:
     aim_q15 = smaller(target_q15, start_q15 << 1)
     limit_q16 = mem.limits.max_start_drive_q16 + ((target_q15 * mem.limits.start_drive_gain_q8) >> 8)
     mem.seek.limit_q16 = smaller(limit_q16, larger(mem.limits.max_start_drive_q16, mem.limits.most_start_drive_q16))
-    step_q16 = ((aim_q15 * 80) >> mem.detection.beat_shift) // mem.sight.gain_q8
+    step_q16 = ((aim_q15 * 80) >> mem.detection.beat_shift) // gain_at_rest(mem)
     # A step takes two beats, and an open stack must be found within a second.
     steps = clamp((mem.starting.rest_ticks * 3) >> mem.detection.beat_shift, 16, MOST_STEPS)
     mem.seek.step_q16 = clamp(step_q16, mem.seek.limit_q16 // steps + 1, (mem.seek.limit_q16 >> 4) + 1)
@@ -58,7 +59,7 @@ def begin_seek(mem: "BoardMemory") -> None:
 def listen(mem: "BoardMemory", reading_q15: int) -> None:
     """Once a beat. Only a reading that goes up and down with the pulses counts, not one that jumped."""
     answer_q15 = mem.seek.answer_q15
-    if reading_q15 - (mem.sequence.zero_reading_q23 >> 8) > answer_q15 << 1:  # in a short the pulses add up
+    if reading_q15 - (mem.sequence.zero_reading_q23 >> 8) > answer_q15:  # the pulses add up, as in a short
         answer_q15 >>= 2
     answered = mem.seek.moved_q15 > answer_q15
     mem.seek.moved_q15 = 0
@@ -79,7 +80,10 @@ def pulse(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> int:
     if beat << shift == mem.seek.count:
         if beat & 1 == 0 and mem.seek.hits == 0:
             # The first steps are smaller, since nothing holds back the current into a short.
-            mem.seek.drive_q16 += smaller(mem.seek.step_q16, (mem.seek.step_q16 >> 2) + (mem.seek.drive_q16 >> 3) + 1)
+            step_q16 = smaller(mem.seek.step_q16, (mem.seek.step_q16 >> 2) + (mem.seek.drive_q16 >> 3) + 1)
+            # Behind a large inductor the pulses add up before each can be seen. Then time is needed, not more drive.
+            is_flowing = reading_q15 - (mem.sequence.zero_reading_q23 >> 8) > mem.seek.answer_q15
+            mem.seek.drive_q16 += (step_q16 >> 2) + 1 if is_flowing else step_q16
             if mem.seek.drive_q16 > smaller(mem.seek.limit_q16, drive_of(mem.tuning.duty_max_q16, supply_q15)):
                 mem.seek.drive_q16 = 0
                 cause = NO_CURRENT
@@ -92,7 +96,7 @@ def pulse(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> int:
 @viper
 def found_drive(mem: "BoardMemory") -> int:
     """Just under the drive at which current flows: a pulse needs more to be seen than a steady drive does."""
-    excess_q16 = (
-        (smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 640) >> mem.detection.beat_shift
-    ) // mem.sight.gain_q8
+    excess_q16 = ((smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 640) >> mem.detection.beat_shift) // gain_at_rest(
+        mem
+    )
     return larger(mem.seek.drive_q16 - excess_q16 - mem.seek.step_q16 - mem.seek.step_q16, 0)

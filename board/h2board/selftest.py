@@ -29,7 +29,16 @@ from h2board.trial import (
     is_between_tests,
 )
 from h2board.zero_findings import after_zero, take_zero
-from h2board.zero_test import READ_SHIFT, await_zero, begin_return, begin_zero, is_back, read_zero, return_drive
+from h2board.zero_test import (
+    READ_SHIFT,
+    await_zero,
+    begin_return,
+    begin_zero,
+    is_back,
+    is_zero_steady,
+    read_zero,
+    return_drive,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -86,11 +95,11 @@ def await_test(mem: "BoardMemory", reading_q15: int) -> None:
 
 @viper
 def is_overtaken(mem: "BoardMemory") -> bool:
-    """The sensor has failed meanwhile, or the setpoint has left no room for the probe."""
+    """The sensor has failed meanwhile, the setpoint has left the probe no room, or the guard needs its own dips."""
     return (
         mem.correction.lost != USABLE
         or (mem.correction.unsure == 1 and mem.sight.doubt_shift != 0)
-        or (mem.trial.stage == PROBING and mem.law.setpoint_q15 < mem.probe.swing_q15 * 5)
+        or (mem.trial.stage == PROBING and (mem.law.setpoint_q15 < mem.probe.swing_q15 * 5 or is_held(mem)))
     )
 
 
@@ -147,7 +156,7 @@ def interrupt_current(mem: "BoardMemory", reading_q15: int, current_q15: int, su
     elif mem.trial.stage == READING:
         done = read_zero(mem, reading_q15)
         if done:
-            if mem.zero.spread_q15 < mem.detection.min_fault_q15:
+            if is_zero_steady(mem):
                 weigh_zero(mem, mem.zero.before_q15, mem.zero.total >> (READ_SHIFT + mem.detection.beat_shift))
             if mem.echo.dead == 0:
                 take_zero(mem)

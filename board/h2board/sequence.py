@@ -8,8 +8,8 @@ current flows, the loop takes over, and the enable pulse widens to the whole per
 from controller.correction import USABLE
 from controller.credit import settle
 from controller.fault import GUARDED, raise_alarm
-from controller.flicker import note_peak, weigh_noise_at_rest
 from controller.native import larger, magnitude, smaller, viper
+from controller.noise import weigh_noise_at_rest
 from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15, PULL_MAX_Q23, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
 from controller.update import resume, trust_sensors
@@ -40,7 +40,8 @@ class Starting(Record):
 class Sequence(Record):
     rested = word(0)
     zero_reading_q23 = word(-1 << 23, 1 << 23)  # the mean reading while the gates are off
-    noise_q23 = word(0, 1 << 24)  # and its mean distance from that
+    noise_q23 = word(0, 1 << 24)  # its mean distance from that,
+    peak_q23 = word(0, 1 << 24)  # and the largest of late
     quiet = word(0)  # ticks with the gates off and a supply there
     seeking = word(0, 1)
     enable_q16 = word(0, WHOLE_PERIOD_Q16)
@@ -61,6 +62,14 @@ def arm(mem: "BoardMemory") -> None:
 @viper
 def note_zero(mem: "BoardMemory", current_q15: int) -> None:
     mem.sequence.zero_reading_q23 += ((current_q15 << 8) - mem.sequence.zero_reading_q23) >> 3
+
+
+@viper
+def note_rest(mem: "BoardMemory", current_q15: int) -> None:
+    note_zero(mem, current_q15)
+    distance_q23 = magnitude((current_q15 << 8) - mem.sequence.zero_reading_q23)
+    mem.sequence.noise_q23 += (distance_q23 - mem.sequence.noise_q23) >> 4
+    mem.sequence.peak_q23 = larger(distance_q23, mem.sequence.peak_q23 - (mem.sequence.peak_q23 >> 6))
 
 
 @viper
@@ -101,6 +110,8 @@ def begin_start(mem: "BoardMemory", supply_q15: int, duty_q16: int) -> None:
     mem.sequence.seeking = 0
     mem.sequence.enable_q16 = 0
     mem.stage.phase = STARTING
+    if mem.detection.detector >= GUARDED and mem.stage.survey == 0:  # before any of it passes for a jump
+        weigh_noise_at_rest(mem, mem.sequence.noise_q23 >> 8, mem.sequence.peak_q23 >> 8)
 
 
 @viper
@@ -122,10 +133,7 @@ def has_offset(mem: "BoardMemory") -> bool:
 def await_start(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     """Returns a cause, or 0."""
     cause = 0
-    note_zero(mem, current_q15)
-    distance_q23 = magnitude((current_q15 << 8) - mem.sequence.zero_reading_q23)
-    mem.sequence.noise_q23 += (distance_q23 - mem.sequence.noise_q23) >> 4
-    note_peak(mem, distance_q23 >> 7)
+    note_rest(mem, current_q15)
     mem.sequence.quiet = smaller(mem.sequence.quiet + 1, mem.starting.rest_ticks + 2)
     if is_stray_current(mem):
         cause = CURRENT_WHILE_OFF
@@ -153,8 +161,6 @@ def seek_current(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
         drive_q16 = found_drive(mem)
         begin_start(mem, supply_q15, smaller((drive_q16 << 15) // larger(supply_q15, 1), mem.tuning.duty_max_q16))
         begin_watching(mem)
-        if mem.detection.detector >= GUARDED and mem.stage.survey == 0:  # before any of it passes for a jump
-            weigh_noise_at_rest(mem, mem.sequence.noise_q23 >> 8)
     elif mem.seek.count >> mem.detection.beat_shift >= 4:
         note_zero(mem, current_q15)
     mem.seek.count += 1

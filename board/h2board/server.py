@@ -5,7 +5,7 @@ import sys
 
 from h2board.framing import FRAME_MAX, INBOX_SIZE, decode_some, encode
 from h2board.hil import HilSession, u16_at
-from h2board.image import IMAGE_1_WORDS, IMAGE_VERSION, image_words, pack_image
+from h2board.image import image_words, pack_image
 from h2board.log import LOG_RECORDS, RECORD_1_WORDS, RECORD_WORDS, copy_words, find_record, log_slot
 from h2board.messages import (
     BAD_ARGUMENT,
@@ -140,14 +140,14 @@ class Server:
         return self._answer_bench(kind, u16_at(self._inbox, 2))
 
     def _greet(self, version: int) -> int:
-        self._version = PROTOCOL_VERSION if version > 1 else 1
+        self._version = max(min(version, PROTOCOL_VERSION), 1)
         self._record_words = RECORD_WORDS if version > 1 else RECORD_1_WORDS
         self._hil = None
         self.telemetry.request(0, 0, 0)
         if self._supervisor.mem.stage.phase == OFF:
             self._supervisor.mem.stage.survey = 0  # it was the last host's wish
         driver = self._supervisor.driver
-        struct.pack_into("<BB", self._message, 2, self._version, IMAGE_VERSION if version > 1 else 1)
+        struct.pack_into("<BB", self._message, 2, self._version, self._version)
         return self._with_text(f"{sys.implementation.name} {sys.platform} {driver.timer_kind if driver else 'none'}")
 
     def _with_text(self, text: str) -> int:
@@ -182,7 +182,7 @@ class Server:
             mem.stage.survey = 1
             return 2
         if kind == DESCRIBE:
-            left = (image_words(mem) if self._version > 1 else IMAGE_1_WORDS) - argument
+            left = image_words(mem, self._version) - argument
             if left > 0 or (left == 0 and self._version > 1):  # an empty reply marks the end
                 return pack_image(mem, argument, self._message, 2, min(CHUNK_WORDS, left))
         if kind == HISTORY and argument < LOG_RECORDS:

@@ -11,12 +11,11 @@ from controller.correction import (
 from controller.credit import LONGEST_SECONDS, vouch
 from controller.drift import sudden_drift
 from controller.fault import GAIN_PROBE, SOUND, UNDECIDED, ZERO_TEST, raise_alarm
-from controller.flicker import strike
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.observer import ROUGHLY, add_lacking
 from controller.scales import CURRENT_MAX_Q15
 from h2board.timing import WRAP
-from h2board.zero_test import READ_SHIFT
+from h2board.zero_test import READ_SHIFT, is_zero_steady
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -84,9 +83,11 @@ def take_zero(mem: "BoardMemory") -> None:
         # It was not quiet enough to be found sooner, so all of the unproven drift may be the loop's walk.
         lose_sensor(mem, SILENT, within((mem.drift.level_q23 >> 8) - mem.drift.unproven_q15, CURRENT_MAX_Q15))
         raise_alarm(mem)
-    elif mem.zero.spread_q15 < mem.detection.min_fault_q15:
+    elif is_zero_steady(mem):
         gain_q12 = mem.correction.gain_q12
         reading_q15 = mem.zero.before_q15
+        if magnitude(zero_q15 - mem.correction.offset_q15) < mem.noise.margin_q15:  # so short a mean holds noise too
+            zero_q15 = (zero_q15 + mem.correction.offset_q15) >> 1
         schedule_zero(mem, zero_q15)
         if mem.correction.unsure:
             gain_q12 = gain_after_jump(mem, zero_q15)
@@ -101,8 +102,6 @@ def take_zero(mem: "BoardMemory") -> None:
             mem.credit.widening_q29 = 0
         if magnitude(zero_q15) > mem.detection.min_fault_q15:
             raise_alarm(mem)
-    else:
-        strike(mem, 3)
 
 
 @viper

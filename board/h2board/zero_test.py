@@ -1,6 +1,6 @@
 """The zero test: with the gates off the current is zero within a few beats, so the reading is its own offset."""
 
-from controller.evidence import TROUBLE
+from controller.evidence import RETURN_BEATS, TROUBLE
 from controller.law import drive_of
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.observer import JOLT_MAX_Q15, ROUGHLY, holding_drive
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 LEAST_BEATS = 3  # the delay and the sensor's filter may hold the reading up this long
 MOST_BEATS = 64
 READ_SHIFT = 2  # four beats are averaged
-RETURN_BEATS = 16
 
 
 class Zero(Record):
@@ -72,9 +71,16 @@ def read_zero(mem: "BoardMemory", reading_q15: int) -> bool:
 
 
 @viper
+def is_zero_steady(mem: "BoardMemory") -> bool:
+    """The reading moved no more than its noise does, so the current had really gone."""
+    return mem.zero.spread_q15 < mem.detection.min_fault_q15 + mem.noise.margin_q15
+
+
+@viper
 def begin_return(mem: "BoardMemory") -> None:
     """The model knows little of the first samples after a rest."""
     mem.jump.age = 0
+    mem.jump.returning = RETURN_BEATS << mem.detection.beat_shift
     mem.observer.current_q23 = 0
     mem.observer.jolt_q15 = smaller((mem.law.reference_q15 >> 3) + (mem.detection.min_fault_q15 << 1), JOLT_MAX_Q15)
     if mem.sight.by == ROUGHLY:

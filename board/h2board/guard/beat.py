@@ -5,6 +5,7 @@ from controller.law import drive_of
 from controller.native import clamp, larger, magnitude, smaller, viper
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
+from controller.virtual import gain_at_rest
 from h2board.guard.ceiling import (
     arm_ceiling,
     follow_drive,
@@ -66,7 +67,7 @@ def arm_guard(mem: "BoardMemory") -> None:
     while mem.diodes.drop_q16 == 0 and mem.timing.period_us << shift < FIRST_RELEASE_BEAT_US and shift < 3:
         shift += 1
     mem.beat.shift = shift
-    arm_echo(mem, mem.sight.gain_q8 << shift)
+    arm_echo(mem, gain_at_rest(mem) << shift)
     arm_ceiling(mem, mem.timing.period_us << shift)
     forget_jump(mem)
 
@@ -131,7 +132,7 @@ def follow_echo(mem: "BoardMemory", current_q15: int, ramp_q15: int, wave_q16: i
         mem.beat.is_busy = 1
         was_still = mem.echo.kind == NOISE and wave_q16 == 0
         drive_q16 = mem.beat.drives_q16[TEST_BEATS if is_long(mem) else 0]
-        alive = end_test(mem, wave_q16)
+        alive = end_test(mem, current_q15, wave_q16)
         if alive:  # of the test's mean drive, some went into the rise of the current
             drive_q16 += mem.beat.drives_q16[1] + mem.beat.drives_q16[2] + mem.beat.drives_q16[3]
             drive_q16 -= volts(mem, mem.beat.readings_q15[0] - mem.beat.readings_q15[4])

@@ -4,10 +4,10 @@ A test is a pulse on the drive and its opposite two beats later, which leave a d
 second difference of the reading across that dip, so a ramp adds nothing to it. A CUSUM weighs the echoes.
 """
 
-from controller.flicker import note_dip
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16
+from controller.virtual import gain_at_rest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ MOST_DIP_SHIFT = 7
 ALIVE_Q4 = -24
 DOUBTFUL_Q4 = 64  # the drive is held
 DEAD_Q4 = 384  # odds of e^24, which a sound reading does not reach in a lifetime; it takes three tests at least
-MOST_HELD_TESTS = 24  # a sound reading is seldom in doubt for more than three tests in a row
+REACHED_SHIFT = 6  # a current within 1.6 % of the rating has reached its setpoint
+MOST_HELD_TESTS = 16  # a sound reading is seldom in doubt for more than three tests in a row
 LEARNING_TESTS = 8  # the first large dips after a start, at a low current, say how strong a sound echo is
 LEARNING_WAVES = 32  # the first gain probe does the same for its wave
 ECHO_MAX_Q8 = 16383  # so that its product with a drive fits 30 bits
@@ -45,21 +46,21 @@ class Echo(Record):
     waves = word(0, LEARNING_WAVES)  # tests of the present wave
     noise_q19 = word(0, 1 << 18)  # the mean error of an echo
     doubt_q4 = word(ALIVE_Q4, DEAD_Q4)
-    held_tests = word(0, MOST_HELD_TESTS)  # those with the drive held, less those without
+    held_tests_q4 = word(0, MOST_HELD_TESTS << 4)  # those with the drive held, less those at the setpoint
     dead = word(0, 1)
 
 
 @viper
 def set_inductor(mem: "BoardMemory") -> None:
-    """Resistance weakens an echo, and the model knows nothing of saturation. So the larger of the two counts."""
-    mem.echo.inductor_q8 = clamp(mem.sight.gain_q8 << mem.beat.shift, mem.echo.gains_q8[0], ECHO_MAX_Q8)
+    """Resistance weakens an echo, and the model may know nothing of saturation. So the larger of the two counts."""
+    mem.echo.inductor_q8 = clamp(gain_at_rest(mem) << mem.beat.shift, mem.echo.gains_q8[0], ECHO_MAX_Q8)
 
 
 def arm_echo(mem: "BoardMemory", gain_q8: int) -> None:
     mem.echo.gains_q8[0] = mem.echo.gains_q8[1] = mem.echo.unsaturated_q8 = min(max(gain_q8, 4), ECHO_MAX_Q8)
     set_inductor(mem)
     mem.echo.lateness_q15 = mem.echo.learned = mem.echo.wave_q8 = 0
-    mem.echo.doubt_q4 = mem.echo.held_tests = mem.echo.dead = 0
+    mem.echo.doubt_q4 = mem.echo.held_tests_q4 = mem.echo.dead = 0
 
 
 @viper
@@ -84,7 +85,6 @@ def begin_dip(mem: "BoardMemory", kind: int, room_q15: int) -> None:
     mem.echo.pulse_q16 = pulse_q16 if dip_q15 << 1 > room_q15 else 0 - pulse_q16
     mem.echo.kind = kind
     mem.echo.age = 0
-    note_dip(mem)
 
 
 @viper
@@ -205,17 +205,25 @@ def is_long(mem: "BoardMemory") -> bool:
 
 
 @viper
-def count_held(mem: "BoardMemory") -> None:
-    """A reading that clips answers again whenever the held drive lets the current sink below its knee."""
-    held_tests = larger(mem.echo.held_tests + (1 - mem.echo.dead if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else -1), 0)
-    if held_tests > MOST_HELD_TESTS:
-        held_tests = 0
+def count_held(mem: "BoardMemory", current_q15: int) -> None:
+    """A reading that clips or flattens answers again whenever the held drive lets the current sink below its knee.
+
+    But it never reaches the setpoint, as a sound one does once the drive is let go.
+    """
+    held_tests_q4 = mem.echo.held_tests_q4
+    if mem.echo.doubt_q4 >= DOUBTFUL_Q4:
+        held_tests_q4 += (1 - mem.echo.dead) << 4
+    else:
+        has_reached = mem.law.setpoint_q15 - current_q15 < mem.limits.max_setpoint_q15 >> REACHED_SHIFT
+        held_tests_q4 = larger(held_tests_q4 - (16 if has_reached else 1), 0)
+    if held_tests_q4 > MOST_HELD_TESTS << 4:
+        held_tests_q4 = 0
         find_dead(mem)
-    mem.echo.held_tests = held_tests
+    mem.echo.held_tests_q4 = held_tests_q4
 
 
 @viper
-def end_test(mem: "BoardMemory", wave_q16: int) -> bool:
+def end_test(mem: "BoardMemory", current_q15: int, wave_q16: int) -> bool:
     """Returns whether the reading has proved to be alive."""
     echo_q15 = echo_of_dip(mem)
     pulse_q16 = 0 - mem.echo.pulse_q16
@@ -240,7 +248,7 @@ def end_test(mem: "BoardMemory", wave_q16: int) -> bool:
             mem.echo.unsaturated_q8 = mem.echo.gains_q8[0]
     elif mem.echo.doubt_q4 == DEAD_Q4:
         mem.echo.dead = 1
-    count_held(mem)
+    count_held(mem, current_q15)
     # Random gaps keep hum from adding up, and can be longer while the drive is held.
     mem.echo.random = (mem.echo.random * 25173 + 13849) & 65535
     drop_test(mem, mem.echo.random >> (14 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 15))

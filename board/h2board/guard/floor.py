@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 WHOLE_Q12 = 4096
 SLACK_SHIFT = 8  # the floor lies 0.4 % of the rating low, so that rounding and noise never touch a right belief
 FLAT_BEATS = 3  # from the beat that shows a jump, until it is known to have stayed flat
-UNUSED_BEATS = 2047  # longer than any self-test; a jump that the diagnosis has not used for so long is forgotten
+UNUSED_BEATS = 1023  # two rounds of self-tests; a jump that the diagnosis has not used for so long is forgotten
 SPAN_Q15 = 1 << 16  # of any difference of two readings
 
 
@@ -80,7 +80,7 @@ def unrest(mem: "BoardMemory", ramp_q15: int) -> int:
     if mem.beat.readings_q15[2] < mem.ceiling.ripple_q15:  # a current leaps as it leaves the dead time's band
         rising_q15 += mem.ceiling.ripple_q15 << 1
     spread_q16 = most_q16 - smaller(least_q16, mem.beat.drives_q16[4])
-    return rising_q15 + (amperes(mem, spread_q16 + (mem.floor.pulse_q16 << 1)) << 1)
+    return rising_q15 + (amperes(mem, spread_q16 + mem.floor.pulse_q16) << 1)
 
 
 @viper
@@ -100,8 +100,9 @@ def watch_jump(mem: "BoardMemory", ramp_q15: int, unsure_q15: int) -> None:
     size_q15 = mem.beat.readings_q15[0] - mem.floor.expected_q15
     mem.floor.age = 0
     if size_q15 > mem.detection.min_fault_q15 + unsure_q15 + mem.floor.real_q15:
-        if age == 1:
-            mem.floor.size_q15 = size_q15
+        if age == 1:  # a drive that fell may not have acted yet, so the reading itself must have risen that far
+            risen_q15 = larger(mem.beat.readings_q15[0], mem.beat.readings_q15[1]) - mem.beat.readings_q15[3]
+            mem.floor.size_q15 = smaller(size_q15, risen_q15 + (lag_q15 << 1))
         if age < FLAT_BEATS:
             mem.floor.age = age + 1
         elif magnitude(size_q15 - mem.floor.size_q15) < (size_q15 >> 2) + unsure_q15:

@@ -16,8 +16,9 @@ from h2board.memory import BoardMemory
 from h2board.stage import PAUSED, REGULATING
 from h2loop.causes import describe
 from h2loop.commissioning.check import check_fit
-from h2loop.commissioning.fit import Signals, fit_inductor, fit_model, fit_probe, knots_for
+from h2loop.commissioning.fit import Signals, delay_of, fit_inductor, fit_model, knots_for
 from h2loop.commissioning.log import Plan
+from h2loop.commissioning.probes import fit_inductance_left, fit_probe
 from h2loop.commissioning.staircase import DURATION_S, Staircase, staircase, supply_sweep
 from h2loop.errors import CheckFailed, InputError
 from h2loop.files.bench import Bench
@@ -85,6 +86,7 @@ def _fit_for_use(run: Columns, stairs: Staircase, covering: RangeSection) -> "np
 def _entries(run: Columns, signals: Signals, covering: RangeSection, scales: Scales) -> dict[str, Any]:
     currents_a = (covering.min_current_a, covering.max_current_a)
     least_charge_c = scales.step_a * scales.period_s * (1 << 26) / (log(2) * LAYER_RATE_MAX)
+    signals = replace(signals, inductance_left=fit_inductance_left(signals, currents_a), top_a=currents_a[1])
     entries = fit_model(signals, knots_for(*currents_a, scales.step_a * 32768), least_charge_c)
     signals = replace(signals, filter_shift=entries["filter_shift"])
     seen_v = np.percentile(run["supply_v"][signals.used], [0.5, 99.5]).round(2).tolist()
@@ -98,8 +100,9 @@ def _entries(run: Columns, signals: Signals, covering: RangeSection, scales: Sca
         "current_range_a": list(currents_a),
         "supply_range_v": [low_v, min(high_v, scales.step_v * 32767)],
         "measured_supply_range_v": seen_v,
+        "inductance_left": signals.inductance_left,
         "probe": fit_probe(signals, currents_a),
-        "inductor": fit_inductor(signals, run["stack_v"], entries["delay_samples"]) if "stack_v" in run else None,
+        "inductor": fit_inductor(signals, run["stack_v"], delay_of(entries)) if "stack_v" in run else None,
     }
 
 
@@ -127,8 +130,9 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     in_force_a = max(check.threshold_a, scales.min_fault_a)
     entries |= {
         "threshold_a": check.threshold_a,
-        "smallest_fault_a": rounded_up(in_force_a + 1.5 * check.sample_peak_a),
-        "check_rms_a": rounded(float(np.sqrt(np.mean(check.quick_a[in_range & held_out] ** 2))), 3),
+        "smallest_fault_a": rounded_up(in_force_a + check.margin_a + 1.5 * check.sample_peak_a),
+        "noise_a": rounded(check.noise_a, 3),
+        "check_rms_a": rounded(float(np.sqrt(np.nanmean(check.quick_a[in_range & held_out] ** 2))), 3),
         "check_peak_a": rounded(check.peak_a, 3),
         "wander_a": rounded(check.wander_a, 3),
     }

@@ -5,15 +5,15 @@ linear least squares, inside a search for the time constants.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_banded
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares, lsq_linear, nnls
 from scipy.signal import lfilter
-from scipy.stats import theilslopes
 
 from controller.scales import SLOW_TURNS
 from controller.virtual import FAST_LAG_COUNT, LAG_COUNT, SEGMENT_COUNT
@@ -26,7 +26,10 @@ LEAST_QUICK_SHARE = 0.15  # of the resistance that is there at once
 LONGEST_S = 20.0  # a run of 80 s cannot tell a slower lag from wander
 WANDER_S = 0.3
 BUBBLING = 0.8  # a share of wander
-PROBE_WEIGHT = 0.05  # about the noise of a smoothed row over that of a plain one
+QUICK_WEIGHT = 0.05  # about the noise of a smoothed row over that of a plain one
+FIRST_DELAY = 0.8
+QUICK_WANDER = 0.95  # of what is slow, the first fit leaves out this share
+KICK_SIZE = 8  # times the median move of the drive
 PROBE_PERIOD_S = 0.001  # at a faster rate the probe is shorter, and must not count for less
 OPPOSING = LAG_COUNT + 1  # the double layer, and the lags
 STIFFNESS = 1e-4  # holds the weights that the data say nothing about
@@ -98,6 +101,19 @@ class Signals:
     beat_samples: int
     dead_duty: float  # as far as it is known: a supply that never moved cannot show it
     filter_shift: int = 0
+    inductance_left: float = 1.0  # at `top_a`
+    top_a: float = 1.0
+    probe_weight: float = 1.0  # of the sum over a probe, which has little noise
+
+    def saturation(self, current_a: Floats) -> Floats:
+        """s(i) of controller/virtual.py."""
+        return self.inductance_left + (1 - self.inductance_left) * (current_a / self.top_a) ** 2
+
+    @property
+    def pulls_a(self) -> Floats:
+        """The rises of the current, as they would be with the inductance at the highest current."""
+        last_a = _earlier(self.current_a)
+        return (self.current_a - last_a) / self.saturation((self.current_a + last_a) / 2)
 
     @property
     def mean_supply_v(self) -> Floats:
@@ -107,8 +123,10 @@ class Signals:
     def usual_supply_v(self) -> float:
         return float(self.supply_v[self.used].mean())
 
-    def drive_v(self, delay: int) -> Floats:
-        return self.filtered((_earlier(self.duty, 1 + delay) - self.dead_duty) * self.mean_supply_v)
+    def drive_v(self, delay: float) -> Floats:
+        """The delay is the share of a sample for which the duty before still holds."""
+        duty = (1 - delay) * _earlier(self.duty) + delay * _earlier(self.duty, 2)
+        return self.filtered((duty - self.dead_duty) * self.mean_supply_v)
 
     def filtered(self, volts: Floats) -> Floats:
         """As it shows through the current sensor's filter, where that takes several samples."""
@@ -116,18 +134,47 @@ class Signals:
         smooth: Floats = lfilter([share], [1, share - 1], volts)
         return smooth
 
+    @cached_property
+    def probes(self) -> list[slice]:
+        """Where each gain probe (h2board/probe.py) measured."""
+        lead, end = LEAD_BEATS * self.beat_samples, END_BEATS * self.beat_samples
+        edges = np.flatnonzero(np.diff(self.probing.astype(int), prepend=0, append=0)).reshape(-1, 2)
+        return [slice(first + lead, first + end) for first, last in edges if first + end <= last]
+
+    @property
+    def wave(self) -> NDArray[np.complex128]:
+        """At the probe's frequency, for as long as it measures."""
+        beats = np.arange((END_BEATS - LEAD_BEATS) * self.beat_samples) / self.beat_samples
+        wave: NDArray[np.complex128] = np.exp(-0.5j * np.pi * beats)
+        return wave
+
+    @cached_property
+    def _kicks(self) -> NDArray[np.intp]:
+        """The beats after each move of the drive that is far larger than the loop's answers to noise."""
+        beat, drive_v = self.beat_samples, self.duty * self.supply_v
+        moves_v = abs(drive_v - _earlier(drive_v, beat))
+        is_calm = self.used & ~self.probing & np.roll(self.used, 4 * beat)
+        is_kick = (moves_v > KICK_SIZE * np.median(moves_v[is_calm])) & is_calm
+        is_after = maximum_filter1d(is_kick, 4 * beat | 1, origin=2 * beat)
+        return np.flatnonzero(is_after & is_calm)[::beat]
+
     def rows(self, columns: Floats, wander: float = 0.0) -> Floats:
-        """Smoothed, and with a share of what is slow taken out. The probe's beats come again as they are."""
+        """Three kinds, in each of which the signal is far above the noise.
+
+        The loop answers noise with its drive, so a fit to single samples would learn the controller and not the plant.
+        The slow rows are smoothed, with a share of the wander taken out. The others are the answers to each kick of
+        the drive, and to each probe at its own frequency.
+        """
         columns = columns.reshape(len(columns), -1) * self.used[:, None]
-        every = max(1, round(SMOOTHING_S / 2 / self.period_s))
+        every, beat = max(1, round(SMOOTHING_S / 2 / self.period_s)), self.beat_samples
         smooth = _low_pass(columns, SMOOTHING_S, self.period_s)[::every]
         if wander:
             smooth = smooth - wander * _low_pass(smooth, WANDER_S, every * self.period_s)
-        beat = self.beat_samples
-        quick = np.flatnonzero(self.probing & self.used & np.roll(self.used, 2 * beat - 1))[::beat]
-        changes = sum(columns[quick - back] - columns[quick - back - beat] for back in range(beat))
-        weight = PROBE_WEIGHT * max(PROBE_PERIOD_S / self.period_s / beat, 1 / beat**2) ** 0.5
-        return np.vstack([smooth, changes * weight])
+        kicks = sum(columns[self._kicks - back] - columns[self._kicks - back - beat] for back in range(beat))
+        answers = np.array([self.wave @ columns[span] for span in self.probes]).reshape(-1, columns.shape[1])
+        probed = np.vstack([answers.real, answers.imag]) * self.probe_weight
+        weight = QUICK_WEIGHT * max(PROBE_PERIOD_S / self.period_s / beat, 1 / beat**2) ** 0.5
+        return np.vstack([smooth, kicks * weight, probed * weight])
 
     def with_supply(self, weights: Floats) -> tuple[dict[str, Any], float]:
         """The entries for the first three weights, and what they leave for the constant term."""
@@ -156,17 +203,28 @@ def _spare_resistance(size: int, knots_a: Floats) -> Floats:
     return spare
 
 
-def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: int, wander: float = 0.0) -> Fit:
-    period_s, drive_v, last_a = run.period_s, run.drive_v(delay), _earlier(run.current_a)
-    given = [drive_v, _earlier(drive_v), run.mean_supply_v - run.usual_supply_v, _hats(last_a, knots_a)]
-    fixed, rises_a = run.rows(np.column_stack(given), wander), run.rows(run.current_a - last_a, wander)[:, 0]
+def fit_recursion(
+    run: Signals,
+    knots_a: Floats,
+    least_charge_c: float,
+    delay: float,
+    wander: float = 0.0,
+    drive_weights: list[float] | None = None,
+) -> Fit:
+    """The delay is where its search begins. With `drive_weights`, both are held, and the stack alone is fitted."""
+    period_s, last_a = run.period_s, _earlier(run.current_a)
+    prompt, late = (run.rows(np.column_stack([v, _earlier(v)]), wander) for v in map(run.drive_v, (0, 1)))
+    if drive_weights:
+        prompt = late = prompt + (late - prompt) * delay
+    given = [run.mean_supply_v - run.usual_supply_v, _hats(last_a, knots_a)]
+    fixed, rises_a = run.rows(np.column_stack(given), wander), run.rows(run.pulls_a, wander)[:, 0]
     # Bubbles grow steadily from the start on, which the slowest lag would mimic. So a ramp in time is taken out.
     times = np.arange(len(last_a), dtype=float)
     ramp = run.rows(times - times[run.used].mean(), wander) * (wander > BUBBLING)
     ramp /= np.linalg.norm(ramp) or 1
 
     # Keep the curve from bending, and the supply and the lags from mattering, without evidence.
-    size = fixed.shape[1] + OPPOSING
+    size = 2 + fixed.shape[1] + OPPOSING
     bends = np.diff(np.eye(size)[3:-OPPOSING], 2, axis=0)
     top_a = knots_a[-1]
     priors = np.vstack(
@@ -189,23 +247,27 @@ def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: i
         return run.rows(_layer(last_a, knee_a, charge_c, period_s), wander)
 
     def solve(stretch: Floats, priors: Floats = priors) -> tuple[Floats, Floats]:
-        knee_a, charge_c, *taus_s = guess * np.exp(stretch)
-        rows = np.hstack([fixed, layer_rows(knee_a, charge_c), *map(lag_rows, taus_s), rises_a[:, None]])
+        knee_a, charge_c, *taus_s = guess * np.exp(stretch[:-1])
+        drives = prompt + (late - prompt) * (delay + stretch[-1])
+        rows = np.hstack([drives, fixed, layer_rows(knee_a, charge_c), *map(lag_rows, taus_s), rises_a[:, None]])
         rows -= ramp @ (ramp.T @ rows)
         columns, wanted = np.vstack([rows[:, :-1], priors]), np.append(rows[:, -1], np.zeros(len(priors)))
-        weights = _opposing_lags(columns, wanted)
+        held = np.array(drive_weights or [])
+        weights = np.append(held, _opposing_lags(columns[:, len(held) :], wanted - columns[:, : len(held)] @ held))
         return weights, columns @ weights - wanted
 
-    bounds = (np.log(least / guess), np.log(most / guess))
-    search = least_squares(lambda stretch: solve(stretch)[1], guess * 0, bounds=bounds, ftol=1e-3, max_nfev=15)
+    bounds = np.append(np.log(least / guess), -delay), np.append(np.log(most / guess), 1 - delay)
+    search = least_squares(lambda stretch: solve(stretch)[1], bounds[0] * 0, bounds=bounds, ftol=1e-3, max_nfev=15)
     weights, errors = solve(search.x)
     if (spare := _spare_resistance(size, knots_a)) @ weights < 0:
         weights, errors = solve(search.x, np.vstack([priors, spare * top_a * len(rises_a)]))
-    knee_a, charge_c, *taus_s = (guess * np.exp(search.x)).tolist()
+    knee_a, charge_c, *taus_s = (guess * np.exp(search.x[:-1])).tolist()
     order = np.argsort(taus_s)  # the board runs the first lags every sample, and the others less often
     entries, constant_a = run.with_supply(weights)
+    delay = round(delay if drive_weights else delay + float(search.x[-1]), 2)
     entries |= {
-        "delay_samples": delay,
+        "delay_samples": round(delay),
+        "delay_fraction": round(delay - round(delay), 2),
         "filter_shift": run.filter_shift,
         "lag_time_constants_s": sorted(taus_s),
         "lag_weights": weights[-LAG_COUNT:][order].tolist(),
@@ -215,49 +277,36 @@ def fit_recursion(run: Signals, knots_a: Floats, least_charge_c: float, delay: i
     return Fit(entries, errors)
 
 
+def delay_of(entries: dict[str, Any]) -> float:
+    return float(entries["delay_samples"] + entries["delay_fraction"])
+
+
 def fit_model(run: Signals, knots_a: Floats, least_charge_c: float) -> dict[str, Any]:
-    fits = [fit_recursion(run, knots_a, least_charge_c, delay) for delay in (0, 1)]
-    # With no delay the last drive can mimic one, and fit as well; but it would misplace a jump of the supply.
-    now, last = fits[0].entries["drive_weights_a_per_v"]
-    best = min(fits[1:] if now < last / 3 else fits, key=lambda fit: float(fit.errors @ fit.errors))
-    now, last = best.entries["drive_weights_a_per_v"]
+    """First the inductor and the delay, from what is quick. Then the stack, with those held.
+
+    The probes are left out of the second fit: they would bend the curve to what is too quick for the model.
+    """
+    # The last drive's weight can mimic a delay, but would misplace a jump of the supply. So the search starts high.
+    quick = fit_recursion(run, knots_a, least_charge_c, FIRST_DELAY, QUICK_WANDER).entries
+    now, last = quick["drive_weights_a_per_v"]
     # Weights of opposite signs mimic a longer lag, but answer a step the wrong way.
     if now < 0 < now + last and run.beat_samples > 1 and not run.filter_shift:
         shift = int(np.clip(round(np.log2(last / (now + last) + 0.5)), 1, 3))
         return fit_model(replace(run, filter_shift=shift), knots_a, least_charge_c)
-    if wander := wander_share(run, best.errors):
-        best = fit_recursion(run, knots_a, least_charge_c, best.entries["delay_samples"], wander)
-    return best.entries
+    fit_stack = partial(fit_recursion, replace(run, probe_weight=0), knots_a, least_charge_c, delay_of(quick))
+    fit = fit_stack(0, [now, last])
+    if wander := wander_share(run, fit.errors):
+        fit = fit_stack(wander, [now, last])
+    return fit.entries
 
 
-def fit_inductor(run: Signals, stack_v: Floats, delay: int) -> dict[str, Any]:
+def fit_inductor(run: Signals, stack_v: Floats, delay: float) -> dict[str, Any]:
     """The relation of controller/inductor.py."""
     across_v, last_a = run.drive_v(delay) - run.filtered((stack_v + _earlier(stack_v)) / 2), _earlier(run.current_a)
     given = [across_v, _earlier(across_v), run.mean_supply_v - run.usual_supply_v, -last_a, last_a * 0 + 1]
-    columns, rises_a = run.rows(np.column_stack(given)), run.rows(run.current_a - last_a)[:, 0]
+    columns, rises_a = run.rows(np.column_stack(given)), run.rows(run.pulls_a)[:, 0]
     prior = np.eye(5)[2] * 25 * run.usual_supply_v * STIFFNESS * len(rises_a) ** 0.5
     bounds = ([0, 0, -np.inf, -np.inf, -np.inf], np.inf)
     weights = lsq_linear(np.vstack([columns, prior]), np.append(rises_a, 0), bounds, "bvls").x
     entries, constant_a = run.with_supply(weights)
     return entries | {"leak": float(weights[3]), "offset_a": float(weights[4]) + constant_a}
-
-
-def fit_probe(run: Signals, currents_a: tuple[float, float]) -> dict[str, Any] | None:
-    """The sound sensors' answer to the gain probe (h2board/probe.py), at those two currents."""
-    beat_samples = run.beat_samples
-    period = 4 * beat_samples
-    edges = np.flatnonzero(np.diff(run.probing.astype(int), prepend=0, append=0)).reshape(-1, 2)
-    spans = [slice(first + LEAD_BEATS * beat_samples, first + END_BEATS * beat_samples) for first, _ in edges]
-    spans = [span for span, (_, end) in zip(spans, edges, strict=True) if span.stop <= end]
-    if len(spans) < 3:
-        return None
-    rises = np.diff([run.current_a, run.duty * run.supply_v], prepend=0)
-    wave = np.exp(-2j * np.pi * np.arange(spans[0].stop - spans[0].start) / period)
-    answers = np.array([abs(np.divide(*(rises[:, span] @ wave))) for span in spans])
-    means_a = np.array([run.current_a[span].mean() for span in spans])
-    slope, intercept = (
-        theilslopes(answers, means_a, method="joint")[:2]
-        if np.ptp(means_a) > np.ptp(currents_a) / 3
-        else (0, np.median(answers))
-    )
-    return {"period_samples": period, "answer_a_per_v": [float(intercept + slope * at_a) for at_a in currents_a]}

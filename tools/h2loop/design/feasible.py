@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import hypot
+from math import ceil, hypot
 
 from h2loop.design.pace import Pace, paces
 from h2loop.design.rating import AGED_CELL_V, DUTY_MAX, Rating
@@ -17,7 +17,7 @@ WIDE_CODE = 2.5  # what an ADC's wide code of the supply does to the current, wh
 MOST_NOISE = 0.05  # as a threshold: a fault of 15 % must stand out at half the current
 MOST_STROKES = 3  # in a beat. With more the stack, which changes, answers the gain probe in place of the inductor.
 MOST_SWING = 42  # in a sample, of the full current by the full supply; more does not fit the firmware's integers
-PWM_HZ = (20000, 25000, 40000, 50000, 62500, 80000, 100000, 125000)
+PWM_HZ = (20000, 25000, 40000, 50000, 60000, 80000, 100000, 120000)
 PWM_CLOCK_HZ = 62500000  # of the slowest counter: an RP2040's, which counts up and down
 RIPPLE_PEAKS = 6  # two samples can differ by twice the ripple's peak, and half the threshold is examined
 USUAL_FAULT = 1 / 60
@@ -35,9 +35,14 @@ def _noise_share_at(rating: Rating, pace: Pace, pwm_hz: int) -> float:
 
 
 def switching_hz(rating: Rating, pace: Pace) -> int:
-    """The lowest that is about as good as any. A higher one has less ripple, but coarser steps."""
-    shares = {pwm_hz: _noise_share_at(rating, pace, pwm_hz) for pwm_hz in PWM_HZ}
-    return next(pwm_hz for pwm_hz in PWM_HZ if shares[pwm_hz] <= max(USUAL_FAULT, 1.05 * min(shares.values())))
+    """The lowest that is about as good as any. A higher one has less ripple, but coarser steps.
+
+    A sample lasts a whole number of its periods. Otherwise some duties would hold for longer than others.
+    """
+    sample_hz = round(1 / pace.period_s)
+    choices = [ceil(pwm_hz / sample_hz) * sample_hz for pwm_hz in PWM_HZ]
+    shares = {pwm_hz: _noise_share_at(rating, pace, pwm_hz) for pwm_hz in choices}
+    return next(pwm_hz for pwm_hz in choices if shares[pwm_hz] <= max(USUAL_FAULT, 1.05 * min(shares.values())))
 
 
 def noise_share(rating: Rating, pace: Pace) -> float:

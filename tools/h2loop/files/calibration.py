@@ -35,7 +35,7 @@ class Inductor(Section):
 
 class Calibration(Section):
     format: Literal["h2loop calibration"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     measured_on: str
     sample_period_s: float = Field(gt=0)
     current_range_a: Pair
@@ -58,6 +58,10 @@ class Calibration(Section):
     double_layer: DoubleLayer | None = None
     probe: Probe | None = None
     inductor: Inductor | None = None
+    # Version 3 adds these.
+    inductance_left: float = Field(default=1, ge=0.125, le=1)  # at the highest current, of that at none
+    delay_fraction: float = Field(default=0, ge=-0.5, le=0.5)  # of a sample, to add to delay_samples
+    noise_a: float | None = Field(default=None, ge=0)  # rms
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -104,7 +104,7 @@ class Session(Link):
         self._queue, self._turn = threading.Lock(), threading.RLock()
         greeting = self._exchange(messages.HELLO, bytes([messages.PROTOCOL_VERSION]), greeting_s)
         self.version = greeting[0]  # an older firmware must still be watched and stopped
-        if tuple(greeting[:2]) not in ((1, 1), (messages.PROTOCOL_VERSION, IMAGE_VERSION)):
+        if tuple(greeting[:2]) not in ((1, 1), (2, 2), (messages.PROTOCOL_VERSION, IMAGE_VERSION)):
             raise BoardError(f"{name}: the firmware is of another version than this h2loop; run `h2loop flash`")
         self.platform = greeting[2:].decode(errors="replace")
         self.telemetry.clear()

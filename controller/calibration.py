@@ -156,6 +156,8 @@ def _set_probe(mem: "Memory", settings: Settings, probe: "dict[str, Any]") -> No
     require("calibration probe.answer_a_per_v", min(low_q12, high_q12), 64, ANSWER_MAX_Q12, " in its integer scale")
     mem.probed.answer_q12 = (low_q12 + high_q12) // 2
     mem.probed.tilt_q12 = high_q12 - low_q12
+    require("calibration probe.scatter", probe.get("scatter", 0), 0, 1)
+    mem.probed.scatter_q12 = round(probe.get("scatter", 0) * 4096)
 
 
 def set_calibration(mem: "Memory", settings: Settings, calibration: "dict[str, Any]", has_third_sensor: bool) -> None:

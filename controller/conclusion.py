@@ -31,6 +31,20 @@ def is_stuck(mem: "Memory") -> bool:
 
 
 @viper
+def is_deaf(mem: "Memory", reading_q15: int) -> bool:
+    """For the library, which has no guard: the reading is low, and has not stirred since the examination before."""
+    moved_q15 = larger(mem.evidence.stir_q15, magnitude(reading_q15 - mem.evidence.last_reading_q15))
+    return (
+        mem.detection.self_test == 0
+        and mem.sight.by == ROUGHLY
+        and mem.evidence.trouble != 0
+        and mem.credit.vouched == 1
+        and moved_q15 < mem.detection.min_fault_q15 >> 3
+        and mem.evidence.residuals_q15[LAST_BEAT] < 0 - mem.detection.min_fault_q15 - mem.evidence.margin_q15
+    )
+
+
+@viper
 def name_silence(mem: "Memory", reading_q15: int) -> None:
     """A dead sensor and an open stack both read nothing. But a real current fades through the sensor's filter."""
     faded = mem.evidence.first_reading_q15 - reading_q15 > mem.detection.min_fault_q15 >> 2
@@ -148,7 +162,11 @@ def conclude(mem: "Memory", reading_q15: int, current_q15: int) -> int:
         current_q15 = mem.observer.current_q23 >> 8
         lose_sensor(mem, SILENT, mem.drift.recent_q29 >> 14)
         raise_alarm(mem)
+    elif is_deaf(mem, reading_q15):
+        lose_sensor(mem, PERHAPS_OPEN, 0)
+        mem.fault.part = UNDECIDED
     else:
+        mem.evidence.last_reading_q15 = reading_q15
         if growth_q15 < tolerance_q15 and not late and size_q15 > least_q15 - (mem.evidence.margin_q15 >> 1):
             mem.evidence.masked = 1
         find_no_jump(mem, second_q15, third_q15, last_q15, late)

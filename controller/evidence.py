@@ -30,6 +30,7 @@ class Evidence(Record):
     before_q15 = word(-65535, 65535)  # the reading before that, less its offset
     first_reference_q15 = word(0, CURRENT_MAX_Q15)
     stir_q15 = word(0, 65535)  # how far the reading has been from that first one
+    last_reading_q15 = word(-CURRENT_MAX_Q15, CURRENT_MAX_Q15)  # at the end of the examination before
     margin_q15 = word(0, 65535)  # the largest meanwhile
     flat_q8 = word(16, 128)  # half the share by which the voltage's residual grows from the second beat to the last
     abrupt = word(0, 1)  # a residual came at once, but did not stay flat: it takes a test

@@ -33,6 +33,7 @@ class Probed(Record):
 
     answer_q12 = word(0, ANSWER_MAX_Q12)  # in the middle of the calibrated currents
     tilt_q12 = word(-ANSWER_MAX_Q12, ANSWER_MAX_Q12)  # across them, beyond what saturation explains
+    scatter_q12 = word(0, 4096)  # the share by which a sound answer may be off that line
 
 
 @viper

@@ -7,7 +7,7 @@ noise is the lesser of the residual's recent peaks upwards and downwards, beyond
 from controller.correction import NOISY, USABLE, lose_sensor
 from controller.fault import raise_alarm
 from controller.native import clamp, larger, magnitude, smaller, viper
-from controller.record import Record, word
+from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15
 
 TYPE_CHECKING = False
@@ -24,26 +24,27 @@ NOISY_PEAK_Q2 = 5  # with the gates off
 
 
 class Noise(Record):
-    highest_q15 = word(0, 1 << 17)  # the residual's peaks, which fade by a quarter in each round
-    lowest_q15 = word(0, 1 << 17)  # as a size
+    peaks_q15 = words(2, 0, 1 << 17)  # of the residual, upwards and downwards; they fade by a quarter in each round
     level_q23 = word(0, 1 << 23)  # of the lesser peak: about 2.7 times the rms of white noise
     margin_q15 = word(0, CURRENT_MAX_Q15)  # what that adds to every threshold on single samples
 
 
 @viper
 def raised(mem: "Memory", peak_q15: int, size_q15: int) -> int:
-    """One wrong sample is no noise, so it takes three to raise a peak far."""
-    return smaller(size_q15, peak_q15 + peak_q15 + (mem.detection.min_fault_q15 >> 1))
+    """One wrong sample is no noise, so it takes three to raise a peak far.
+
+    A small jolt is only the loop's answer to the noise. A gain that is wrong leaves some of the probe's wave.
+    """
+    threshold_q15 = mem.detection.min_fault_q15
+    size_q15 -= larger(mem.observer.jolt_q15 - (threshold_q15 >> 2), 0) + (mem.credit.dip_q15 >> 2)
+    return clamp(size_q15, peak_q15, peak_q15 + peak_q15 + (threshold_q15 >> 1))
 
 
 @viper
 def note_residual(mem: "Memory", change_q15: int) -> None:
-    """A small jolt is only the loop's answer to the noise. A gain that is wrong leaves some of the probe's wave."""
-    unsure_q15 = larger(mem.observer.jolt_q15 - (mem.detection.min_fault_q15 >> 2), 0) + (mem.credit.dip_q15 >> 2)
-    if change_q15 - unsure_q15 > mem.noise.highest_q15:
-        mem.noise.highest_q15 = raised(mem, mem.noise.highest_q15, change_q15 - unsure_q15)
-    elif 0 - change_q15 - unsure_q15 > mem.noise.lowest_q15:
-        mem.noise.lowest_q15 = raised(mem, mem.noise.lowest_q15, 0 - change_q15 - unsure_q15)
+    side = 0 if change_q15 > 0 else 1
+    if magnitude(change_q15) > mem.noise.peaks_q15[side]:
+        mem.noise.peaks_q15[side] = raised(mem, mem.noise.peaks_q15[side], magnitude(change_q15))
 
 
 @viper
@@ -69,10 +70,10 @@ def find_noisy(mem: "Memory") -> None:
 def weigh_noise(mem: "Memory") -> None:
     """Once in each round of the slow tasks."""
     threshold_q15 = mem.detection.min_fault_q15
-    highest_q15 = mem.noise.highest_q15
-    lowest_q15 = mem.noise.lowest_q15
-    mem.noise.highest_q15 = (highest_q15 * 3) >> 2
-    mem.noise.lowest_q15 = (lowest_q15 * 3) >> 2
+    highest_q15 = mem.noise.peaks_q15[0]
+    lowest_q15 = mem.noise.peaks_q15[1]
+    mem.noise.peaks_q15[0] = (highest_q15 * 3) >> 2
+    mem.noise.peaks_q15[1] = (lowest_q15 * 3) >> 2
     peak_q15 = smaller(smaller(highest_q15, lowest_q15), smaller(threshold_q15 << 2, CURRENT_MAX_Q15))
     gap_q23 = (peak_q15 << 8) - mem.noise.level_q23
     set_noise(mem, mem.noise.level_q23 + (gap_q23 >> (RISE_SHIFT if gap_q23 > 0 else FALL_SHIFT)))

@@ -123,8 +123,9 @@ def predict_current(mem: "Memory", supply_q15: int) -> int:
         drive_q16 -= ((open_q16 >> 8) * mem.diodes.drop_q16) >> 8
         least_q23 = 0  # a diode conducts one way only
     mem.observer.last_drive_q16 = drive_q16
-    late_q16 = ((mem.law.duties_q16[1] - mem.law.duties_q16[0]) * mem.model.delay_fraction_q8) >> 8
-    drive_q16 += drive_of(late_q16, mean_supply_q15)
+    if mem.model.delay_fraction_q8:
+        late_q16 = ((mem.law.duties_q16[1] - mem.law.duties_q16[0]) * mem.model.delay_fraction_q8) >> 8
+        drive_q16 += drive_of(late_q16, mean_supply_q15)
     last_drive_q16 = mem.observer.filtered_q16
     drive_q16 = filtered(mem, drive_q16, last_drive_q16)
     mem.observer.filtered_q16 = drive_q16

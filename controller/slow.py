@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 class Slow(Record):
     turn = word(0, SLOW_TURNS - 1)  # the task that ran last
+    measured = word(0, 1)  # the drift, in this round
     second_shift = word(3, 11)  # a second is about 2^this turns,
     quick_shift = word(0, 6)  # and 30 ms this
 
@@ -68,7 +69,8 @@ def run_learned_task(mem: "Memory", turn: int) -> None:
         locate(mem)
         mem.sight.doubt_shift = 1 if is_supply_in_doubt(mem) else CALIBRATED_DOUBT_SHIFT
     elif turn == 1:
-        if is_measurable(mem):
+        mem.slow.measured = 1 if is_measurable(mem) else 0
+        if mem.slow.measured:
             measure_drift(mem)
             measure_drive(mem)
     elif turn == 2:
@@ -82,7 +84,7 @@ def run_learned_task(mem: "Memory", turn: int) -> None:
         if mem.sight.by == BY_INDUCTOR:
             if mem.fault.part == STACK_SENSOR:
                 see_by_stack(mem)
-            elif is_measurable(mem):
+            elif mem.slow.measured and is_measurable(mem):  # the two levels are compared, so they move together
                 measure_stack(mem)
     elif mem.correction.lost == USABLE:
         by_three = weigh_parts(mem)

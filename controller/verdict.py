@@ -130,7 +130,8 @@ def weigh_parts(mem: "Memory") -> bool:
 @viper
 def measure_drive(mem: "Memory") -> None:
     push_q14 = ((larger(mem.observer.last_drive_q16, 0) >> 1) * mem.sight.gain_q8) >> 9
+    drive_q13 = (smaller(push_q14, 1 << 17) << 13) // mem.sight.leak_q14
+    mem.verdict.drive_q15 = smaller(drive_q13, 1 << 15) << 2
     least_q15 = mem.detection.min_fault_q15
-    unsure_q15 = (smaller(push_q14, 1 << 17) << (15 - VOLTAGE_ERROR_SHIFT)) // mem.sight.leak_q14
+    unsure_q15 = drive_q13 >> (VOLTAGE_ERROR_SHIFT - 2)
     mem.verdict.least_drift_q15 = clamp(unsure_q15, least_q15, smaller(least_q15 << 2, 1 << 14))
-    mem.verdict.drive_q15 = smaller((smaller(push_q14, 1 << 17) << 13) // mem.sight.leak_q14, 1 << 15) << 2

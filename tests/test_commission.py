@@ -148,6 +148,8 @@ def test_the_fit_finds_the_choke_through_a_hall_sensors_noise(left, delay):
     parts = {"switched": True, "lp_left": left, "delay_samples": delay, "current_noise_a": 0.15}
     made = accepted(commission_emulated(Loop(**tables_of("quick cells", plant=parts)), HERE, 1))
     assert made.inductance_left == pytest.approx(left, abs=0.04)
-    assert sum(made.drive_weights_a_per_v) == pytest.approx(1e-3 / (426e-6 * left), rel=0.2)
+    ohm = 0.06 + 3 * 0.01  # the choke's and the cells'
+    in_a_sample_a_per_v = (1 - np.exp(-1e-3 * ohm / (426e-6 * left))) / ohm
+    assert sum(made.drive_weights_a_per_v) == pytest.approx(in_a_sample_a_per_v, rel=0.15)
     assert made.noise_a == pytest.approx(0.15, rel=0.15)
     assert made.smallest_fault_a < 0.15 * 30

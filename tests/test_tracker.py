@@ -171,7 +171,8 @@ def test_a_stiff_supply_that_passed_for_a_collapse_gets_its_setpoint_back():
 def test_the_analysis_agrees_with_a_run(gain, stable):
     source = {"kind": "panel", "tracker_gain": gain}
     assert review_source(Loop(source=source, plant={"model": "stack"}), HERE)[0] == stable
-    assert (Solar(4, [(0, 300)], 1e-3, source=source, learned=False).between(3, 4).std() < 0.2) == stable
+    run = Solar(4, [(0, 300)], 1e-3, source=source, learned=False)
+    assert (run.trip == "none" and run.between(3, 4).std() < 0.2) == stable  # a swing that grows may end in a trip
 
 
 def test_the_settings_that_the_analysis_proposes_are_stable():

@@ -26,6 +26,12 @@ def supply_drift(mem: "BoardMemory", ratio_q12: int) -> int:
 
 
 @viper
+def current_drift(mem: "BoardMemory", ratio_q12: int) -> int:
+    """The same, if it were the current's reading."""
+    return mem.fault.current_q15 - (mem.fault.current_q15 << 12) // ratio_q12
+
+
+@viper
 def blame_supply(mem: "BoardMemory", before_q15: int) -> None:
     name_part(mem, SUPPLY_SENSOR, within(before_q15, CURRENT_MAX_Q15))
     mem.credit.settling = SUPPLY_FAULT_SECONDS << mem.slow.second_shift
@@ -114,7 +120,7 @@ def is_choke(mem: "BoardMemory", ratio_q12: int, drift_q15: int) -> bool:
         return False
     if mem.credit.vouched == 0:  # the stack's temperature may explain as much
         return magnitude(drift_q15) < mem.findings.leeway_q15 + mem.credit.budget_q15
-    by_current_q15 = mem.fault.current_q15 - (mem.fault.current_q15 << 12) // ratio_q12
+    by_current_q15 = current_drift(mem, ratio_q12)
     by_sensor_q15 = smaller(magnitude(drift_q15 - by_current_q15), magnitude(drift_q15 - supply_drift(mem, ratio_q12)))
     # In doubt, a strong answer is the choke and a weak one is the sensor. Both choices give less current.
     favour_q15 = mem.verdict.least_drift_q15 >> 1
@@ -128,8 +134,7 @@ def name_wrong_gain(mem: "BoardMemory", ratio_q12: int) -> bool:
     Returns whether to correct the current. That is done in doubt too, if it gives less current.
     """
     drift_q15 = mem.drift.unproven_q15 + mem.findings.carried_q15
-    current_q15 = mem.fault.current_q15
-    by_current_q15 = magnitude(drift_q15 - current_q15 + (current_q15 << 12) // ratio_q12)
+    by_current_q15 = magnitude(drift_q15 - current_drift(mem, ratio_q12))
     by_supply_q15 = magnitude(drift_q15 - supply_drift(mem, ratio_q12))
     before_q15 = within((mem.drift.level_q23 >> 8) - drift_q15, CURRENT_MAX_Q15)
     if is_supply_in_doubt(mem) or (mem.verdict.supply_lied and mem.fault.flagged == 0):

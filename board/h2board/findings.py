@@ -45,8 +45,6 @@ class Findings(Record):
     side = word(-1, 1)  # of the drift at the last test that found nothing
     gain_doubt_q12 = word(0, GAIN_MAX_Q12)  # how far off the gain that is corrected by may be
     repeated = word(0, 1)  # the last zero test was for what a probe may have hidden
-    last_ratio_q12 = word(0, GAIN_MAX_Q12)  # of the last probe, or 0 if a gain was being corrected;
-    last_level_q15 = word(-1 << 15, 1 << 15)  # and the drift then
     tolerance_q12 = word(0, 1 << 20)  # of the probe that is being weighed
     choke_q12 = word(-CHOKE_Q12, CHOKE_Q12)  # by which the choke's answer has changed since commissioning
     retries = word(0, MOST_RETRIES)
@@ -54,15 +52,20 @@ class Findings(Record):
     first_current_q15 = word(0, CURRENT_MAX_Q15)  # which was made here
 
 
+def forget_findings(mem: "BoardMemory") -> None:
+    mem.findings.first_answer_q12 = mem.findings.choke_q12 = 0
+
+
 @viper
 def gain_tolerance(mem: "BoardMemory") -> int:
     """In Q12: 1 %, what a step of the ADC within the swing adds, and any hum near the probe's frequency.
 
-    Without hum it is 4 % at 10 A, and 2 % at 30 A.
+    Without hum it is 4 % at 10 A, and 2 % at 30 A. It is never less than the scatter that commissioning saw.
     """
     step_q27 = mem.detection.min_fault_q15 * ((mem.correction.gain_q12 * 5) >> 7)
     hum_q27 = larger((mem.echo.noise_q19 >> 4) - (mem.detection.min_fault_q15 >> 2), 0) << 11
-    return 41 + (step_q27 + hum_q27) // larger(mem.probe.swing_q15, larger(mem.echo.noise_q19 >> 5, 64))
+    usual_q12 = 41 + (step_q27 + hum_q27) // larger(mem.probe.swing_q15, larger(mem.echo.noise_q19 >> 5, 64))
+    return larger(usual_q12, mem.probed.scatter_q12)
 
 
 @viper
@@ -154,24 +157,6 @@ def is_unsteady(mem: "BoardMemory", ratio_q12: int) -> bool:
 
 
 @viper
-def has_supply_moved(mem: "BoardMemory", ratio_q12: int, tolerance_q12: int) -> bool:
-    """Since the last probe at this current, the ratio and the drift have changed as a supply's unseen move has it."""
-    change_q12 = ratio_q12 - mem.findings.last_ratio_q12
-    if (
-        mem.findings.last_ratio_q12 == 0
-        or mem.correction.gain_q12 != GAIN_ONE_Q12
-        or mem.credit.vouched == 0
-        or mem.sight.by != BY_STACK
-        or magnitude(change_q12) < tolerance_q12 << 1
-        or magnitude(mem.drift.positions_q10[0] - mem.findings.position_q10) > 64
-    ):
-        return False
-    expected_q15 = supply_drift(mem, RATIO_ONE_Q12 + change_q12)
-    left_q15 = magnitude((mem.drift.level_q23 >> 8) - mem.findings.last_level_q15 - expected_q15)
-    return left_q15 < magnitude(expected_q15) >> 1 and mem.verdict.drive_q15 > mem.fault.current_q15 * 5 >> 1
-
-
-@viper
 def wants_second_probe(mem: "BoardMemory", ratio_q12: int, tolerance_q12: int) -> bool:
     """Noise must not pass for a wrong gain. Nor must a supply that has moved there and back unseen."""
     excess_q12 = magnitude(ratio_q12 - RATIO_ONE_Q12) - tolerance_q12
@@ -255,13 +240,10 @@ def after_probe(mem: "BoardMemory", reading_q15: int) -> bool:
     tolerance_q12 = gain_tolerance(mem)
     mem.findings.tolerance_q12 = tolerance_q12
     again = wants_second_probe(mem, ratio_q12, tolerance_q12)
-    moved = has_supply_moved(mem, ratio_q12, tolerance_q12)
-    mem.findings.last_ratio_q12 = ratio_q12 if mem.correction.gain_q12 == GAIN_ONE_Q12 and mem.probe.answer_q12 else 0
-    mem.findings.last_level_q15 = mem.drift.level_q23 >> 8
     unsteady = is_unsteady(mem, ratio_q12)
-    if moved or unsteady:
+    if unsteady:
         mem.findings.retries += 1
-        if moved or is_frozen(mem, 0) or mem.findings.retries == MOST_RETRIES:  # only the supply keeps moving it so
+        if is_frozen(mem, 0) or mem.findings.retries == MOST_RETRIES:  # only the supply keeps moving it so
             blame_supply(mem, (mem.drift.proven_q29 >> 14) - mem.findings.carried_q15)
             mem.fault.wanted = 0
             mem.findings.retries = 0

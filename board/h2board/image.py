@@ -155,6 +155,7 @@ def image_slots(mem: "BoardMemory") -> "tuple[int, ...]":
         mem.slots.model.saturation_q8,
         mem.slots.model.saturation_gain,
         mem.slots.model.delay_fraction_q8,
+        mem.slots.probed.scatter_q12,
     )
 
 

@@ -8,7 +8,6 @@ from controller.native import larger, magnitude, viper
 from controller.observer import BY_INDUCTOR, ROUGHLY
 from controller.record import Record, word
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, NO_LIMIT, SLOW_TURNS, SUPPLY_MAX_Q15
-from controller.sticking import find_stuck
 from controller.verdict import is_frozen, is_supply_in_doubt
 from h2board.causes import (
     CORRECTION_LIMIT,
@@ -26,7 +25,7 @@ from h2board.causes import (
     UNDECIDED_FAULT,
 )
 from h2board.guard.ceiling import is_held
-from h2board.guard.echo import DEAD_Q4, DOUBTFUL_Q4
+from h2board.guard.echo import DEAD_Q4, DOUBTFUL_Q4, find_dead
 from h2board.response import COLLAPSE_TICKS, check_load, check_response, check_starved
 from h2board.stage import PAUSED, REGULATING, STARTING
 from h2board.trial import FALLING, PROBING
@@ -160,15 +159,6 @@ def check_fault(mem: "BoardMemory", current_q15: int) -> int:
 
 
 @viper
-def replace_stuck(mem: "BoardMemory") -> int:
-    """Where a loop with no detector would trip, a proven virtual sensor takes over. Returns a cause, or 0."""
-    if mem.credit.vouched == 0 or is_supply_in_doubt(mem):
-        return NO_RESPONSE
-    find_stuck(mem)
-    return 0
-
-
-@viper
 def give_up_reading(mem: "BoardMemory") -> int:
     """The guard has found it dead. A proven virtual sensor takes over, from the drift at the last echo."""
     if mem.correction.lost != SILENT:
@@ -203,7 +193,8 @@ def check_loop(mem: "BoardMemory", current_q15: int, supply_q15: int, unaided: b
     if is_read and (cause | mem.response.collapsed) == 0 and mem.stage.phase == REGULATING:
         cause = check_response(mem, current_q15, drive_q16)
         if cause and not unaided:
-            cause = replace_stuck(mem)
+            find_dead(mem)  # the next sample gives it up, and a virtual sensor may take over
+            cause = 0
         return cause
     mem.response.still_reading_q15 = -65536  # unlike any reading, so the watch starts afresh
     mem.response.last_reading_q15 = current_q15

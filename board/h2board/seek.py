@@ -44,7 +44,7 @@ def begin_seek(mem: "BoardMemory") -> None:
     # A step takes two beats, and an open stack must be found within a second.
     steps = clamp((mem.starting.rest_ticks * 3) >> mem.detection.beat_shift, 16, MOST_STEPS)
     mem.seek.step_q16 = clamp(step_q16, mem.seek.limit_q16 // steps + 1, (mem.seek.limit_q16 >> 4) + 1)
-    mem.seek.answer_q15 = larger(larger(aim_q15 >> 2, start_q15 >> 3), mem.sequence.noise_q23 >> 5)
+    mem.seek.answer_q15 = larger(larger(aim_q15 >> 2, start_q15 >> 3), (mem.sequence.noise_q23 * 5) >> 8)
     mem.seek.drive_q16 = 0
     mem.seek.count = 0
     mem.seek.hits = 0
@@ -96,7 +96,7 @@ def pulse(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> int:
 @viper
 def found_drive(mem: "BoardMemory") -> int:
     """Just under the drive at which current flows: a pulse needs more to be seen than a steady drive does."""
-    excess_q16 = ((smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 640) >> mem.detection.beat_shift) // gain_at_rest(
+    excess_q16 = ((smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 1024) >> mem.detection.beat_shift) // gain_at_rest(
         mem
     )
     return larger(mem.seek.drive_q16 - excess_q16 - mem.seek.step_q16 - mem.seek.step_q16, 0)

@@ -164,7 +164,8 @@ def interrupt_current(mem: "BoardMemory", reading_q15: int, current_q15: int, su
             current_q15 = 0
     drive_q16 = 0
     if mem.trial.stage == RETURNING:
-        drive_q16 = holding_drive(mem)
+        before_q16 = mem.ceiling.mean_drive_q20 >> 4  # a stack that has rested needs no more, whatever the model says
+        drive_q16 = smaller(holding_drive(mem), before_q16 + (before_q16 >> 6))
         back = is_back(mem, current_q15)
         if back:
             fill_window(mem, current_q15, command_of(mem, drive_q16, supply_q15))

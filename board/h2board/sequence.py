@@ -14,6 +14,7 @@ from controller.record import Record, word
 from controller.scales import CURRENT_MAX_Q15, PULL_MAX_Q23, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
 from controller.update import resume, trust_sensors
 from h2board.causes import CURRENT_WHILE_OFF, NO_RESPONSE, ZERO_OFFSET
+from h2board.findings import forget_findings
 from h2board.guard.beat import arm_guard, begin_guarding
 from h2board.response import begin_watching
 from h2board.seek import HITS, QUIET_BEATS, begin_seek, found_drive, pulse
@@ -54,7 +55,7 @@ def arm(mem: "BoardMemory") -> None:
     trust_sensors(mem)
     arm_guard(mem)
     forget_source(mem)
-    mem.findings.first_answer_q12 = mem.findings.choke_q12 = 0
+    forget_findings(mem)
     mem.sequence.rested = mem.sequence.quiet = 0
     mem.stage.phase = PAUSED
 
@@ -175,7 +176,11 @@ def is_trickle(mem: "BoardMemory") -> bool:
 
 @viper
 def soft_start(mem: "BoardMemory", current_q15: int) -> None:
-    """Widening takes the diodes' drop out of the circuit, so it slows down while the current is ahead."""
+    """Widening takes the diodes' drop out of the circuit, so it slows down while the current is ahead.
+
+    A current within its own ripple flows at a drive below the stack's voltage, and the low switch then draws it back.
+    So widening gives way while the current is behind, until the loop has raised the drive.
+    """
     settle(mem)
     aim_q15 = start_aim(mem)
     mem.sequence.ceiling_q23 = aim_q15 << 8
@@ -189,6 +194,8 @@ def soft_start(mem: "BoardMemory", current_q15: int) -> None:
     elif is_trickle(mem):
         mem.sequence.ceiling_q23 = NO_CEILING_Q23
         mem.stage.phase = REGULATING
+    elif current_q15 < (mem.law.reference_q15 * 5) >> 3:
+        mem.sequence.enable_q16 = larger(mem.sequence.enable_q16 - mem.starting.widen_step_q16, 0)
     else:
         ahead = current_q15 - aim_q15 > larger(aim_q15, mem.starting.current_q15 >> 2) >> 2
         mem.sequence.enable_q16 += (mem.starting.widen_step_q16 >> (3 if ahead else 0)) + 1

@@ -37,13 +37,14 @@ def supervise(mem: "BoardMemory", current_q15: int, supply_q15: int) -> int:
     """While armed. Returns a cause, or 0."""
     cause = check_readings(mem, current_q15, supply_q15)
     if cause == 0:
+        read_q15 = supply_q15  # the tracker has filters of its own
         if mem.detection.detector != PAPER:
             supply_q15 = confirmed_supply(mem, supply_q15, current_q15)
         was_paused = mem.stage.phase == PAUSED
         if not was_paused:
             follow_sequence(mem, current_q15, supply_q15)
         if mem.tracker.alert:
-            follow_source(mem, current_q15, supply_q15)
+            follow_source(mem, current_q15, read_q15)
         if was_paused:
             cause = await_start(mem, current_q15, supply_q15)
         elif mem.sequence.seeking:

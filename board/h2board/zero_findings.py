@@ -2,10 +2,8 @@
 
 from controller.correction import (
     GAIN_ONE_Q12,
-    SILENT,
     correct_reading,
     gain_through,
-    lose_sensor,
     scaled,
 )
 from controller.credit import LONGEST_SECONDS, vouch
@@ -74,16 +72,7 @@ def schedule_zero(mem: "BoardMemory", zero_q15: int) -> None:
 def take_zero(mem: "BoardMemory") -> None:
     zero_q15 = mem.zero.total >> (READ_SHIFT + mem.detection.beat_shift)
     mem.zero.change_q15 = 0
-    flowing_q15 = mem.zero.before_q15 - mem.correction.offset_q15
-    if (
-        mem.zero.before_q15 - zero_q15 < flowing_q15 >> 2
-        and flowing_q15 > mem.detection.min_fault_q15 << 1
-        and mem.correction.unsure == 0
-    ):
-        # It was not quiet enough to be found sooner, so all of the unproven drift may be the loop's walk.
-        lose_sensor(mem, SILENT, within((mem.drift.level_q23 >> 8) - mem.drift.unproven_q15, CURRENT_MAX_Q15))
-        raise_alarm(mem)
-    elif is_zero_steady(mem):
+    if is_zero_steady(mem):
         gain_q12 = mem.correction.gain_q12
         reading_q15 = mem.zero.before_q15
         if magnitude(zero_q15 - mem.correction.offset_q15) < mem.noise.margin_q15:  # so short a mean holds noise too

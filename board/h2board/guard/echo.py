@@ -28,6 +28,7 @@ DEAD_Q4 = 384  # odds of e^24, which a sound reading does not reach in a lifetim
 REACHED_SHIFT = 6  # a current within 1.6 % of the rating has reached its setpoint
 MOST_HELD_TESTS = 16  # a sound reading is seldom in doubt for more than three tests in a row
 LEARNING_TESTS = 8  # the first large dips after a start, at a low current, say how strong a sound echo is
+GUESSED_TESTS = 3  # until so many have answered, that is a guess, which may be four times too high
 LEARNING_WAVES = 32  # the first gain probe does the same for its wave
 ECHO_MAX_Q8 = 16383  # so that its product with a drive fits 30 bits
 
@@ -138,10 +139,10 @@ def learn_gain(mem: "BoardMemory", which: int, surplus_q15: int, usual_q15: int)
     """Each step is bounded, so no outlier counts for much. Only a lower current makes a sound echo weaker."""
     is_quick = mem.echo.wave_q8 == 0 if which else mem.echo.learned < LEARNING_TESTS
     most_q15 = usual_q15 >> (0 if is_quick else 2)
-    is_falling = mem.law.setpoint_q15 < mem.law.reference_q15 or mem.echo.learned == 0
+    is_falling = mem.law.setpoint_q15 < mem.law.reference_q15 or mem.echo.learned < GUESSED_TESTS
     gain_q8 = mem.echo.gains_q8[which]
     gain_q8 += (gain_q8 * clamp(surplus_q15, 0 - (most_q15 >> (0 if is_falling else 1)), most_q15)) // usual_q15 >> 2
-    least_q8 = (mem.echo.unsaturated_q8 * (2 if mem.echo.learned == 0 or which == 1 else 5)) >> 3
+    least_q8 = (mem.echo.unsaturated_q8 * (2 if mem.echo.learned < GUESSED_TESTS or which == 1 else 5)) >> 3
     mem.echo.gains_q8[which] = clamp(gain_q8, least_q8 + 1, ECHO_MAX_Q8)
     set_inductor(mem)
 
@@ -153,7 +154,7 @@ def weigh_echo(mem: "BoardMemory", echo_q15: int, pulse_q16: int) -> None:
     which = 1 if kind == WAVE else 0
     usual_q15 = clamp((pulse_q16 * mem.echo.gains_q8[which]) >> 8, 4, 1 << 12)
     error_q15 = magnitude(echo_q15 - usual_q15)
-    if mem.echo.doubt_q4 <= 0 or mem.echo.learned == 0:
+    if mem.echo.doubt_q4 <= 0 or mem.echo.learned < GUESSED_TESTS:
         if kind == SMALL_DIP:
             note_error(mem, error_q15)
         else:
@@ -214,7 +215,8 @@ def count_held(mem: "BoardMemory", current_q15: int) -> None:
     if mem.echo.doubt_q4 >= DOUBTFUL_Q4:
         held_tests_q4 += (1 - mem.echo.dead) << 4
     else:
-        has_reached = mem.law.setpoint_q15 - current_q15 < mem.limits.max_setpoint_q15 >> REACHED_SHIFT
+        goal_q15 = mem.law.setpoint_q15 - mem.credit.dip_q15  # a gain probe swings below the setpoint
+        has_reached = goal_q15 - current_q15 < mem.limits.max_setpoint_q15 >> REACHED_SHIFT
         held_tests_q4 = larger(held_tests_q4 - (16 if has_reached else 1), 0)
     if held_tests_q4 > MOST_HELD_TESTS << 4:
         held_tests_q4 = 0

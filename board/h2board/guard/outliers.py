@@ -1,9 +1,10 @@
 """One wrong sample must not throw the current. A real change is still there in the next, and then counts in full."""
 
-from controller.native import clamp, larger, magnitude, smaller, viper, within
+from controller.law import drive_of
+from controller.native import clamp, larger, magnitude, smaller, viper
 from controller.record import Record, word, words
 from controller.scales import CURRENT_MAX_Q15, SUPPLY_MAX_Q15
-from h2board.guard.echo import volts
+from h2board.guard.echo import amperes
 from h2board.stage import PAUSED
 
 TYPE_CHECKING = False
@@ -23,26 +24,20 @@ class Outliers(Record):
 
 
 @viper
-def harmless_step(mem: "BoardMemory", supply_q15: int) -> int:
-    """Of the supply's reading, if it is wrong."""
-    drive_q16 = smaller(volts(mem, mem.law.reference_q15 >> SUPPLY_STEP_SHIFT) << mem.beat.shift, 1 << 14)
-    return larger((drive_q16 << 15) // (mem.law.duties_q16[0] + 1), supply_q15 >> SUPPLY_NOISE_SHIFT)
-
-
-@viper
 def confirmed_supply(mem: "BoardMemory", supply_q15: int, reading_q15: int) -> int:
     """A step of the supply needs a second witness: the current, which has moved the same way, or the next sample."""
     last_q15 = mem.outliers.supplies_q15[0]
     before_q15 = mem.outliers.supplies_q15[1]
     mem.outliers.supplies_q15[0] = supply_q15
     mem.outliers.supplies_q15[1] = last_q15
-    ahead_q15 = last_q15 + last_q15 - before_q15  # a move that has begun may go on
-    step_q15 = supply_q15 - clamp(supply_q15, smaller(before_q15, ahead_q15), larger(before_q15, ahead_q15))
-    if magnitude(step_q15) > last_q15 >> SUPPLY_NOISE_SHIFT and mem.stage.phase > PAUSED:
-        moved_q15 = reading_q15 - mem.outliers.reading_q15
-        if (moved_q15 if step_q15 > 0 else 0 - moved_q15) < mem.detection.min_fault_q15 + mem.noise.margin_q15:
-            most_q15 = harmless_step(mem, last_q15)
-            supply_q15 += within(step_q15, most_q15) - step_q15
+    if magnitude(supply_q15 - last_q15) > last_q15 >> SUPPLY_NOISE_SHIFT and mem.stage.phase > PAUSED:
+        ahead_q15 = last_q15 + last_q15 - before_q15  # a move that has begun may go on
+        step_q15 = supply_q15 - clamp(supply_q15, smaller(before_q15, ahead_q15), larger(before_q15, ahead_q15))
+        moved_q15 = reading_q15 - mem.outliers.reading_q15 if step_q15 > 0 else mem.outliers.reading_q15 - reading_q15
+        effect_q15 = amperes(mem, drive_of(mem.law.duties_q16[0], smaller(magnitude(step_q15), SUPPLY_MAX_Q15)))
+        is_large = effect_q15 >> mem.beat.shift > mem.law.reference_q15 >> SUPPLY_STEP_SHIFT
+        if is_large and moved_q15 < mem.detection.min_fault_q15 + mem.noise.margin_q15:
+            supply_q15 -= step_q15
     return supply_q15
 
 

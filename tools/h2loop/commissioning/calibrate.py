@@ -126,7 +126,11 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     entries = _entries(run, signals, covering, scales) | {"measured_on": measured_on}
     # A wrong fit must not hide in the data that it was made on, so the whole run is checked.
     in_range = used & (run["reference_a"] >= 0.99 * covering.min_current_a) & (current_a > 0.7 * covering.min_current_a)
-    check = check_fit(entries, run | {"measured_a": current_a}, in_range, scales)
+    hint = "" if entries["probe"] else ". The run was also short for so slow a bench: try a longer --duration"
+    try:
+        check = check_fit(entries, run | {"measured_a": current_a}, in_range, scales)
+    except CheckFailed as useless:
+        raise CheckFailed(f"{useless}{hint}") from None
     in_force_a = max(check.threshold_a, scales.min_fault_a)
     entries |= {
         "threshold_a": check.threshold_a,
@@ -141,9 +145,7 @@ def learn(run: Columns, stairs: Staircase, covering: RangeSection, scales: Scale
     trace["threshold_a"] = np.full(len(current_a), in_force_a)
     trace["watch"] = np.where(in_range, WATCHING, BLIND)  # the error of a start does not count
     refusal = check.refusal(covering.max_current_a, scales.min_fault_a)
-    if refusal and entries["probe"] is None:
-        refusal += ". The run was also short for so slow a bench: try a longer --duration"
-    return Commissioned(Calibration(**entries), trace, stairs.check_from_s, refusal)
+    return Commissioned(Calibration(**entries), trace, stairs.check_from_s, refusal and refusal + hint)
 
 
 def commission_emulated(

@@ -116,7 +116,7 @@ def _memory(entries: dict[str, Any], scales: Scales, threshold_a: float) -> Boar
     try:
         configure(mem, settings, entries | {"threshold_a": 0}, has_third_sensor=True)
     except SettingsError as error:
-        raise CheckFailed(f"the fit is of no use ({error}); are the sensors healthy, and the loop stable?") from None
+        raise CheckFailed(f"the fit is of no use ({error}): look for a faulty sensor or an unstable loop") from None
     mem.coverage.supply_high_q15 = 0  # so that no drift is added to the residual
     set_start_timing(mem, period_s)
     mem.starting.current_q15 = round(scales.start_current_a / scales.step_a)

@@ -10,6 +10,7 @@ from h2loop.commissioning.fit import Signals
 from plant_emulator.profile import Floats
 
 LEAST_PROBES = 3
+SCATTER_PER_MEDIAN = 5  # over three standard deviations; a probe that meets a step of the staircase does not count
 LEAST_SATURATION = 0.04  # less is lost in the scatter of the answers, and a straight line covers it
 
 
@@ -44,5 +45,11 @@ def fit_probe(run: Signals, currents_a: tuple[float, float]) -> dict[str, Any] |
     means_a, answers = _answers(run)
     if len(answers) < LEAST_PROBES:
         return None
-    slope, intercept = _line(means_a, answers / run.saturation(means_a), currents_a[1] - currents_a[0])
-    return {"period_samples": 4 * run.beat_samples, "answer_a_per_v": [intercept + slope * at_a for at_a in currents_a]}
+    answers = answers / run.saturation(means_a)
+    slope, intercept = _line(means_a, answers, currents_a[1] - currents_a[0])
+    off = np.median(abs(answers / (intercept + slope * means_a) - 1))
+    return {
+        "period_samples": 4 * run.beat_samples,
+        "answer_a_per_v": [intercept + slope * at_a for at_a in currents_a],
+        "scatter": round(min(SCATTER_PER_MEDIAN * float(off), 1), 3),
+    }

@@ -24,6 +24,7 @@ class DoubleLayer(Section):
 class Probe(Section):
     period_samples: int = Field(ge=4, le=32)
     answer_a_per_v: Pair  # at the lowest current, and at the highest
+    scatter: float = Field(default=0, ge=0, le=1)  # from version 3: the share by which a sound answer may be off
 
 
 class Inductor(Section):

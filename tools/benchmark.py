@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-PARTS = ("chip", "host", "reader", "quality")
+PARTS = ("chip", "host", "guard", "reader", "quality")
 
 
 def main() -> int:
@@ -17,7 +17,7 @@ def main() -> int:
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        from benchmarks import chip, host, quality, reader
+        from benchmarks import chip, guard, host, quality, reader
         from benchmarks.figures import Figure, table
         from benchmarks.images import cached_uf2
         from h2loop.emulated_pico.pico import flash_of_uf2
@@ -36,6 +36,9 @@ def main() -> int:
         if args.only in (None, "host"):
             figures += (measured := host.measure())
             print(table("On this computer", measured), end="\n\n", flush=True)
+        if args.only in (None, "guard"):
+            figures += (measured := guard.measure())
+            print(table("What the guard costs", measured), end="\n\n", flush=True)
         if args.only in (None, "reader"):
             figures += (measured := reader.measure())
             print(table("Reading a file ten times as large", measured), end="\n\n", flush=True)

@@ -11,7 +11,7 @@ from controller.update import control, diagnose
 from controller.verdict import is_far_off, is_supply_in_doubt
 from h2board.findings import after_probe
 from h2board.guard.beat import guard_current, weigh_zero
-from h2board.guard.ceiling import is_held
+from h2board.guard.ceiling import is_held, was_held
 from h2board.guard.echo import pulse_now
 from h2board.guard.outliers import confirmed_current
 from h2board.probe import DIP_BEATS, begin_probe, probe, probe_room, set_dip, weigh_probe
@@ -87,9 +87,12 @@ def begin_test(mem: "BoardMemory", reading_q15: int) -> None:
 @viper
 def await_test(mem: "BoardMemory", reading_q15: int) -> None:
     is_calm = mem.jump.age | mem.floor.age == 0  # the guard may be a beat behind the diagnosis in seeing a jump
+    if mem.credit.vouched | mem.correction.unsure == 0:  # its dips must first have followed the start's ramp
+        short_q15 = mem.law.setpoint_q15 - mem.law.back_off_q15 - mem.law.reference_q15
+        is_calm = is_calm and short_q15 < mem.detection.min_fault_q15
     if mem.stage.phase == REGULATING and is_calm and probe_room(mem) >= mem.detection.min_fault_q15 * 4:
         too_soon = is_too_soon(mem)
-        if not too_soon and mem.load.waited == 0 and not is_held(mem):  # a return into a short would run away
+        if not too_soon and mem.load.waited == 0 and not was_held(mem):  # a return into a short would run away
             begin_test(mem, reading_q15)
 
 

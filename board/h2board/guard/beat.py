@@ -98,14 +98,13 @@ def is_ramping(mem: "BoardMemory", ramp_q15: int) -> bool:
 
 
 @viper
-def is_urgent(mem: "BoardMemory", current_q15: int, unproven_q15: int) -> bool:
+def is_urgent(mem: "BoardMemory", unproven_q15: int) -> bool:
     """The ceiling holds the loop back or soon will, or the current may be far from where it should be."""
     far_q15 = mem.limits.max_setpoint_q15 >> FAR_SHIFT
     return (
         is_held(mem)
         or mem.ceiling.room_q15 < far_q15 >> 2
         or magnitude(mem.ceiling.rise_q15) > far_q15
-        or magnitude(mem.law.reference_q15 - current_q15) > far_q15
         or larger(unproven_q15, 0) * mem.echo.doubt_q4 > far_q15 * (0 - ALIVE_Q4)
     )
 
@@ -114,10 +113,13 @@ def is_urgent(mem: "BoardMemory", current_q15: int, unproven_q15: int) -> bool:
 def choose_dip(mem: "BoardMemory", current_q15: int, ramp_q15: int) -> None:
     """A large one only where the answer cannot wait, or in a ramp. It cuts a small one short."""
     unproven_q15 = unproven_current(mem)
-    if unproven_q15 > 0 or mem.echo.doubt_q4 or mem.correction.lost == SILENT:
-        urgent = is_urgent(mem, current_q15, unproven_q15)
+    error_q15 = magnitude(mem.law.reference_q15 - current_q15)
+    # In the dead time's band a sound current stands still, and gives no echo.
+    is_far = error_q15 > mem.limits.max_setpoint_q15 >> FAR_SHIFT and mem.ceiling.band_q16 == 0
+    if unproven_q15 > 0 or mem.echo.doubt_q4 or mem.correction.lost == SILENT or is_far:
+        urgent = is_urgent(mem, unproven_q15)
         is_in_use = mem.echo.dead == 0 and (mem.correction.lost != SILENT or mem.floor.lift_q15 > 0)
-        is_large = (is_ramping(mem, ramp_q15) or urgent) and is_in_use
+        is_large = (is_ramping(mem, ramp_q15) or urgent or is_far) and is_in_use
         if is_large or mem.echo.kind == NOISE:
             fall_q15 = 0 - larger(mem.ceiling.rise_q15, mem.law.reference_q15 - mem.ceiling.current_q15)
             if fall_q15 > mem.limits.max_setpoint_q15 >> (FAR_SHIFT - 1):

@@ -97,15 +97,22 @@ def prove(mem: "BoardMemory", held_q16: int, current_q15: int) -> None:
 
 @viper
 def follow_return(mem: "BoardMemory", current_q15: int) -> None:
-    """A reading that rises as the current comes back from a zero test is echo enough."""
-    if mem.beat.readings_q15[0] > mem.beat.readings_q15[1] + mem.detection.min_fault_q15:
-        mem.ceiling.rise_q15 = clamp(current_q15, 0, mem.ceiling.current_q15) - mem.ceiling.current_q15
+    """A reading that rises as the current comes back from a zero test is echo enough, up to where it was before."""
+    is_rising = mem.beat.readings_q15[0] > mem.beat.readings_q15[1] + mem.detection.min_fault_q15
+    if is_rising and current_q15 < mem.ceiling.current_q15:
+        mem.ceiling.rise_q15 = larger(current_q15, 0) - mem.ceiling.current_q15
 
 
 @viper
 def is_held(mem: "BoardMemory") -> bool:
     """A reading that the diagnosis has given up already drives the law no longer."""
     return mem.echo.doubt_q4 >= DOUBTFUL_Q4 and mem.correction.lost != SILENT
+
+
+@viper
+def was_held(mem: "BoardMemory") -> bool:
+    """Now or of late, with the setpoint not reached since. A self-test would take the reading on trust."""
+    return is_held(mem) or mem.echo.held_tests_q4 > 1 << 4
 
 
 @viper

@@ -17,7 +17,7 @@ TEST_BEATS = 4
 # What a test listens for.
 NOISE = 0  # there is no pulse
 SMALL_DIP = 1  # within the noise, from 0.2 to 0.8 % of the rating: the current stays settled, but it takes many
-LARGE_DIP = 2  # five times that, so one will do; in doubt, ten times
+LARGE_DIP = 2  # four times that, so one will do; in doubt, eight times
 WAVE = 3  # the gain probe's, which serves in place of a dip
 LEAST_DIP_SHIFT = 9
 MOST_DIP_SHIFT = 7
@@ -26,7 +26,9 @@ ALIVE_Q4 = -24
 DOUBTFUL_Q4 = 64  # the drive is held
 DEAD_Q4 = 384  # odds of e^24, which a sound reading does not reach in a lifetime; it takes three tests at least
 REACHED_SHIFT = 6  # a current within 1.6 % of the rating has reached its setpoint
-MOST_HELD_TESTS = 16  # a sound reading is seldom in doubt for more than three tests in a row
+WARY_TESTS = 3  # after so many with the drive held, a weak echo no longer passes
+RISE_BEND_Q5 = 5  # the load's resistance bends a rise of the current by 5 to 25 % of that rise
+MOST_HELD_TESTS = 14  # a sound reading is seldom in doubt for more than three tests in a row
 LEARNING_TESTS = 8  # the first large dips after a start, at a low current, say how strong a sound echo is
 GUESSED_TESTS = 3  # until so many have answered, that is a guess, which may be four times too high
 LEARNING_WAVES = 32  # the first gain probe does the same for its wave
@@ -37,13 +39,14 @@ class Echo(Record):
     age = word(-4, TEST_BEATS + 1)  # of the test, in beats; it is negative in the gap before one
     kind = word(NOISE, WAVE)
     pulse_q16 = word(-1 << 14, 1 << 14)
+    least_pulse_q16 = word(0, 1 << 14)  # of a large dip, which would otherwise be lost in the steps of the PWM
     random = word(0, 65535)
     gains_q8 = words(2, 0, ECHO_MAX_Q8)  # current steps a beat, for each supply step: of a dip, and of the wave
     unsaturated_q8 = word(0, ECHO_MAX_Q8)  # the first of those, as it was at the start
     wave_q8 = word(0, 1024)  # the second over the first, as the first wave had it; 0 until then
     inductor_q8 = word(0, ECHO_MAX_Q8)  # the same for the inductor itself, on the high side
     learned = word(0, LEARNING_TESTS)
-    lateness_q15 = word(-1 << 16, 1 << 16)  # by how much their echoes were stronger a beat later
+    lateness = word(-LEARNING_TESTS, LEARNING_TESTS)  # their votes for reading the echo a beat later
     waves = word(0, LEARNING_WAVES)  # tests of the present wave
     noise_q19 = word(0, 1 << 18)  # the mean error of an echo
     doubt_q4 = word(ALIVE_Q4, DEAD_Q4)
@@ -59,8 +62,9 @@ def set_inductor(mem: "BoardMemory") -> None:
 
 def arm_echo(mem: "BoardMemory", gain_q8: int) -> None:
     mem.echo.gains_q8[0] = mem.echo.gains_q8[1] = mem.echo.unsaturated_q8 = min(max(gain_q8, 4), ECHO_MAX_Q8)
+    mem.echo.least_pulse_q16 = (mem.limits.over_voltage_q15 << 1) // max(mem.pwm.steps, 100) >> mem.beat.shift
     set_inductor(mem)
-    mem.echo.lateness_q15 = mem.echo.learned = mem.echo.wave_q8 = 0
+    mem.echo.lateness = mem.echo.learned = mem.echo.wave_q8 = 0
     mem.echo.doubt_q4 = mem.echo.held_tests_q4 = mem.echo.dead = 0
 
 
@@ -80,9 +84,12 @@ def begin_dip(mem: "BoardMemory", kind: int, room_q15: int) -> None:
     """Where the current has no room below it, the dip is a bump."""
     rating_q15 = mem.limits.max_setpoint_q15
     dip_q15 = clamp((mem.echo.noise_q19 * 5) >> 7, rating_q15 >> LEAST_DIP_SHIFT, rating_q15 >> MOST_DIP_SHIFT)
+    least_q16 = 1
     if kind == LARGE_DIP:
-        dip_q15 *= 10 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 5
-    pulse_q16 = clamp((dip_q15 << 9) // mem.echo.gains_q8[0], 1, smaller((mem.beat.drives_q16[0] >> 1) + 1, 1 << 14))
+        dip_q15 *= 8 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 4
+        least_q16 = mem.echo.least_pulse_q16
+    most_q16 = smaller((mem.beat.drives_q16[0] >> 1) + 1, 1 << 14)
+    pulse_q16 = clamp((dip_q15 << 9) // mem.echo.gains_q8[0], least_q16, most_q16)
     mem.echo.pulse_q16 = pulse_q16 if dip_q15 << 1 > room_q15 else 0 - pulse_q16
     mem.echo.kind = kind
     mem.echo.age = 0
@@ -153,24 +160,18 @@ def weigh_echo(mem: "BoardMemory", echo_q15: int, pulse_q16: int) -> None:
     kind = mem.echo.kind
     which = 1 if kind == WAVE else 0
     usual_q15 = clamp((pulse_q16 * mem.echo.gains_q8[which]) >> 8, 4, 1 << 12)
-    error_q15 = magnitude(echo_q15 - usual_q15)
-    if mem.echo.doubt_q4 <= 0 or mem.echo.learned < GUESSED_TESTS:
+    is_wary = mem.echo.held_tests_q4 > WARY_TESTS << 4
+    if (mem.echo.doubt_q4 <= 0 and not is_wary) or mem.echo.learned < GUESSED_TESTS:
         if kind == SMALL_DIP:
-            note_error(mem, error_q15)
+            note_error(mem, magnitude(echo_q15 - usual_q15))
         else:
             learn_gain(mem, which, echo_q15 - usual_q15, usual_q15)
-    rise_q15 = mem.beat.readings_q15[0] - mem.beat.readings_q15[4]
-    # Where a rise levels off, the law and the load's resistance both bend it against the dip.
-    if mem.echo.pulse_q16 < 0 and rise_q15 > mem.echo.noise_q19 >> 4:
-        eased_q16 = clamp(mem.beat.drives_q16[3] - mem.beat.drives_q16[1], 0, pulse_q16 >> 1)
-        usual_q15 -= smaller((eased_q16 * mem.echo.gains_q8[0]) >> 8, usual_q15 >> 1)
-        echo_q15 += smaller(rise_q15, 1 << 13) >> 3
-        error_q15 = magnitude(echo_q15 - usual_q15)
+    error_q15 = magnitude(echo_q15 - usual_q15)
     # An echo that fits neither says that something else moved the reading, and counts for little.
     error_q15 = smaller(error_q15, magnitude(echo_q15 - clamp(echo_q15, 0, usual_q15 >> 2)))
     spread_q15 = larger(larger((mem.echo.noise_q19 * 5) >> 6, (usual_q15 >> 3) + 1), error_q15)
-    # The law's answer adds to an echo. So one is there from a half of the usual, or 3/8 while the drive is held.
-    lack_q15 = usual_q15 * (3 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 4) - (echo_q15 << 3)
+    # An echo is there from a half of the usual. Where the drive was let go and held again and again, it takes 5/8.
+    lack_q15 = usual_q15 * (5 if is_wary and mem.echo.doubt_q4 < DOUBTFUL_Q4 else 4) - (echo_q15 << 3)
     odds_q4 = (usual_q15 * lack_q15 * 3) // (spread_q15 * spread_q15) >> (2 if kind == SMALL_DIP else 1)
     mem.echo.doubt_q4 = clamp(mem.echo.doubt_q4 + within(odds_q4, DEAD_Q4 // 3), ALIVE_Q4, DEAD_Q4)
 
@@ -186,23 +187,47 @@ def expect_wave(mem: "BoardMemory") -> None:
 
 
 @viper
+def bend(mem: "BoardMemory", age: int) -> int:
+    """The second difference of the reading, over the four beats that ended this many ago."""
+    return mem.beat.readings_q15[age + 4] - (mem.beat.readings_q15[age + 2] << 1) + mem.beat.readings_q15[age]
+
+
+@viper
 def echo_of_dip(mem: "BoardMemory") -> int:
-    """Behind a long delay it comes a beat later. The first dips are read both ways, to see which is the stronger."""
-    echo_q15 = mem.beat.readings_q15[4] - (mem.beat.readings_q15[2] << 1) + mem.beat.readings_q15[0]
+    """Behind a delay it comes a beat later. The first dips are read both ways.
+
+    With a delay of one beat the two are alike, so the early one is chosen only if it is half as large again.
+    """
+    echo_q15 = bend(mem, 0)
     if mem.echo.learned < LEARNING_TESTS:
-        early_q15 = mem.beat.readings_q15[5] - (mem.beat.readings_q15[3] << 1) + mem.beat.readings_q15[1]
-        if mem.echo.kind == LARGE_DIP:
-            lead_q15 = echo_q15 - early_q15 if mem.echo.pulse_q16 < 0 else early_q15 - echo_q15
-            mem.echo.lateness_q15 = within(mem.echo.lateness_q15 + lead_q15, 1 << 16)
-        if mem.echo.lateness_q15 <= 0:
+        early_q15 = bend(mem, 1)
+        if mem.echo.kind == LARGE_DIP:  # each has one vote, since the law's own moves can swamp any one of them
+            is_late = (echo_q15 + (echo_q15 >> 1) - early_q15) ^ mem.echo.pulse_q16 < 0
+            mem.echo.lateness = within(mem.echo.lateness + (1 if is_late else -1), LEARNING_TESTS)
+        if mem.echo.lateness < 0:
             echo_q15 = early_q15
+    if mem.echo.pulse_q16:
+        echo_q15 += ((mem.beat.readings_q15[0] - mem.beat.readings_q15[4]) * RISE_BEND_Q5) >> 5
     return echo_q15
 
 
 @viper
 def is_long(mem: "BoardMemory") -> bool:
     """The test takes a fifth beat."""
-    return mem.echo.lateness_q15 > 0 or mem.echo.learned < LEARNING_TESTS
+    return mem.echo.lateness >= 0 or mem.echo.learned < LEARNING_TESTS
+
+
+@viper
+def undone(mem: "BoardMemory") -> int:
+    """How much of the pulse the law's own drive took back, as where a rise levels off. Its answer to a dip adds."""
+    bend_q16 = mem.beat.drives_q16[3] - mem.beat.drives_q16[1]
+    if is_long(mem):
+        bend_q16 += mem.beat.drives_q16[4] - mem.beat.drives_q16[2]
+    else:
+        bend_q16 += mem.beat.drives_q16[2] - mem.beat.drives_q16[0]
+    if mem.echo.pulse_q16 > 0:
+        bend_q16 = 0 - bend_q16
+    return bend_q16 >> 1 if mem.echo.pulse_q16 else 0
 
 
 @viper
@@ -234,11 +259,12 @@ def end_test(mem: "BoardMemory", current_q15: int, wave_q16: int) -> bool:
     elif pulse_q16 == 0:
         mem.echo.kind = WAVE
         mem.echo.waves = smaller(mem.echo.waves + 1, LEARNING_WAVES)
-        echo_q15 = magnitude(mem.beat.readings_q15[2] - mem.beat.readings_q15[0])
-        echo_q15 += magnitude(mem.beat.readings_q15[3] - mem.beat.readings_q15[1])
+        echo_q15 = (magnitude(bend(mem, 0)) + magnitude(bend(mem, 1))) >> 1
         pulse_q16 = wave_q16
     if pulse_q16:
-        weigh_echo(mem, within(echo_q15 if pulse_q16 > 0 else 0 - echo_q15, 1 << 13), magnitude(pulse_q16))
+        left_q16 = smaller(magnitude(pulse_q16) - undone(mem), 1 << 15)
+        if left_q16 << 1 > magnitude(pulse_q16):
+            weigh_echo(mem, within(echo_q15 if pulse_q16 > 0 else 0 - echo_q15, 1 << 13), left_q16)
     else:
         note_error(mem, magnitude(echo_q15))
     is_alive = mem.echo.doubt_q4 == ALIVE_Q4
@@ -246,8 +272,9 @@ def end_test(mem: "BoardMemory", current_q15: int, wave_q16: int) -> bool:
         mem.echo.doubt_q4 = 0
         mem.echo.dead = 0
         if mem.echo.learned < LEARNING_TESTS and mem.echo.kind == LARGE_DIP:
+            if mem.echo.learned <= GUESSED_TESTS:  # later ones may be past the knee of a reading that flattens
+                mem.echo.unsaturated_q8 = mem.echo.gains_q8[0]
             mem.echo.learned += 1
-            mem.echo.unsaturated_q8 = mem.echo.gains_q8[0]
     elif mem.echo.doubt_q4 == DEAD_Q4:
         mem.echo.dead = 1
     count_held(mem, current_q15)

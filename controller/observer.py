@@ -51,7 +51,8 @@ class Sight(Record):
 
     by = word(BY_STACK, ROUGHLY)
     delay_samples = word(0, 1)
-    gain_q8 = word(1, 2 * WEIGHT_MAX_Q8)  # b0 + b1
+    gain_q8 = word(1, 2 * WEIGHT_MAX_Q8)  # b0 + b1,
+    rest_gain_q8 = word(1, 2 * WEIGHT_MAX_Q8)  # and the same at a small current, where the choke does not saturate
     leak_q14 = word(LEAK_MIN_Q14, 16384)  # the share of an error of the current that is gone a sample later
     doubt_shift = word(0, 4)  # the answer to a move of the drive is known to 1 part in 2^this
 

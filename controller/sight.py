@@ -19,6 +19,7 @@ ROUGH_FLAT_Q8 = 56  # for an L / R of two samples or more
 def set_sight(mem: "Memory", by: int, gain_q8: int, leak_q14: int) -> None:
     mem.sight.by = by
     mem.sight.gain_q8 = clamp(gain_q8, 1, 2 * WEIGHT_MAX_Q8)
+    mem.sight.rest_gain_q8 = mem.sight.gain_q8 - ((mem.sight.gain_q8 * mem.model.saturation_q8) >> 8)
     mem.sight.leak_q14 = clamp(leak_q14, LEAK_MIN_Q14, 16384)
 
 

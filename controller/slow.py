@@ -12,7 +12,7 @@ from controller.record import Record, word
 from controller.relations import measure_stack, weigh_three
 from controller.scales import SLOW_TURNS
 from controller.sight import CALIBRATED_DOUBT_SHIFT, see_by_stack
-from controller.sticking import weigh_flicker
+from controller.sticking import is_quiet, weigh_flicker
 from controller.verdict import is_supply_in_doubt, measure_drive, note_flicker, weigh_parts
 from controller.virtual import advance_lag, lag_pull
 
@@ -88,7 +88,7 @@ def run_learned_task(mem: "Memory", turn: int) -> None:
                 measure_stack(mem)
     elif mem.correction.lost == USABLE:
         by_three = weigh_parts(mem)
-        if by_three:
+        if by_three and not is_quiet(mem):  # a current reading that has stuck breaks the relations too
             weigh_three(mem)
 
 

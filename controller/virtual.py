@@ -91,12 +91,6 @@ def saturated(mem: "Memory", pull_q23: int, current_q15: int) -> int:
 
 
 @viper
-def gain_at_rest(mem: "Memory") -> int:
-    """What the drive adds to a small current in a sample, in Q8."""
-    return mem.sight.gain_q8 - ((mem.sight.gain_q8 * mem.model.saturation_q8) >> 8)
-
-
-@viper
 def model_push(mem: "Memory", drive_q16: int, last_drive_q16: int) -> int:
     """The drive's share of the pull, in Q23."""
     return (drive_q16 * mem.model.drive_weight + last_drive_q16 * mem.model.last_drive_weight) >> mem.model.pull_shift

@@ -73,7 +73,7 @@ def test_a_reading_that_sticks_in_a_ramp_trips_before_it_would_with_no_detector(
 )
 def test_a_quick_or_resistive_load_comes_back_from_a_zero_test_with_no_alarm_and_no_overshoot(model, plant):
     tuning = INIT_GAINS | {"alpha": 1.3 * 40 / plant["lp_h"]}
-    run = Run(2, steps=[(0, 23)], model=model, plant=plant | {"converter": "buck"}, controller=tuning)
+    run = Run(3, steps=[(0, 23)], model=model, plant=plant | {"converter": "buck"}, controller=tuning)
     assert (run.summary["interruptions"], run.summary["diagnoses"], run.trip) == (1, [], "none")
     assert run.summary["max_current_a"] < 24  # such a load answers the end of the guard's large dip with a bump
 

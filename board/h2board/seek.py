@@ -8,7 +8,6 @@ from controller.law import drive_of
 from controller.native import clamp, larger, magnitude, smaller, viper
 from controller.record import Record, word
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, NO_LIMIT
-from controller.virtual import gain_at_rest
 from h2board.causes import NO_CURRENT
 from h2board.stage import STARTING
 
@@ -40,7 +39,7 @@ def begin_seek(mem: "BoardMemory") -> None:
     aim_q15 = smaller(target_q15, start_q15 << 1)
     limit_q16 = mem.limits.max_start_drive_q16 + ((target_q15 * mem.limits.start_drive_gain_q8) >> 8)
     mem.seek.limit_q16 = smaller(limit_q16, larger(mem.limits.max_start_drive_q16, mem.limits.most_start_drive_q16))
-    step_q16 = ((aim_q15 * 80) >> mem.detection.beat_shift) // gain_at_rest(mem)
+    step_q16 = ((aim_q15 * 80) >> mem.detection.beat_shift) // mem.sight.rest_gain_q8
     # A step takes two beats, and an open stack must be found within a second.
     steps = clamp((mem.starting.rest_ticks * 3) >> mem.detection.beat_shift, 16, MOST_STEPS)
     mem.seek.step_q16 = clamp(step_q16, mem.seek.limit_q16 // steps + 1, (mem.seek.limit_q16 >> 4) + 1)
@@ -96,7 +95,7 @@ def pulse(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> int:
 @viper
 def found_drive(mem: "BoardMemory") -> int:
     """Just under the drive at which current flows: a pulse needs more to be seen than a steady drive does."""
-    excess_q16 = ((smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 1024) >> mem.detection.beat_shift) // gain_at_rest(
-        mem
-    )
+    excess_q16 = (
+        (smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 1024) >> mem.detection.beat_shift
+    ) // mem.sight.rest_gain_q8
     return larger(mem.seek.drive_q16 - excess_q16 - mem.seek.step_q16 - mem.seek.step_q16, 0)

@@ -5,7 +5,6 @@ from controller.law import drive_of
 from controller.native import clamp, larger, magnitude, smaller, viper
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15, SUPPLY_MAX_Q15, WHOLE_PERIOD_Q16
-from controller.virtual import gain_at_rest
 from h2board.guard.ceiling import (
     arm_ceiling,
     follow_drive,
@@ -67,7 +66,7 @@ def arm_guard(mem: "BoardMemory") -> None:
     while mem.diodes.drop_q16 == 0 and mem.timing.period_us << shift < FIRST_RELEASE_BEAT_US and shift < 3:
         shift += 1
     mem.beat.shift = shift
-    arm_echo(mem, gain_at_rest(mem) << shift)
+    arm_echo(mem, mem.sight.rest_gain_q8 << shift)
     arm_ceiling(mem, mem.timing.period_us << shift)
     forget_jump(mem)
 
@@ -141,7 +140,8 @@ def follow_echo(mem: "BoardMemory", current_q15: int, ramp_q15: int, wave_q16: i
             prove(mem, drive_q16 >> 2, current_q15)
         elif was_still:
             hold_mean(mem)
-    if mem.echo.age >= 0 and mem.echo.kind != LARGE_DIP and wave_q16 == 0:
+    has_time = mem.beat.is_busy == 0 or mem.tracker.aim_q23 == 0  # within the tick, beside the tracking of a panel
+    if mem.echo.age >= 0 and mem.echo.kind != LARGE_DIP and wave_q16 == 0 and has_time:
         choose_dip(mem, current_q15, ramp_q15)
 
 

@@ -7,7 +7,6 @@ second difference of the reading across that dip, so a ramp adds nothing to it. 
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.record import Record, word, words
 from controller.scales import COMMAND_MAX_Q16
-from controller.virtual import gain_at_rest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ class Echo(Record):
 @viper
 def set_inductor(mem: "BoardMemory") -> None:
     """Resistance weakens an echo, and the model may know nothing of saturation. So the larger of the two counts."""
-    mem.echo.inductor_q8 = clamp(gain_at_rest(mem) << mem.beat.shift, mem.echo.gains_q8[0], ECHO_MAX_Q8)
+    mem.echo.inductor_q8 = clamp(mem.sight.rest_gain_q8 << mem.beat.shift, mem.echo.gains_q8[0], ECHO_MAX_Q8)
 
 
 def arm_echo(mem: "BoardMemory", gain_q8: int) -> None:
@@ -193,15 +192,21 @@ def bend(mem: "BoardMemory", age: int) -> int:
 
 
 @viper
-def echo_of_dip(mem: "BoardMemory") -> int:
-    """Behind a delay it comes a beat later. The first dips are read both ways.
+def is_voting(mem: "BoardMemory") -> bool:
+    """On the delay: after a start, and while the drive is held, since a wrong choice may be the cause of that."""
+    return mem.echo.learned < LEARNING_TESTS or mem.echo.doubt_q4 >= DOUBTFUL_Q4
+
+
+@viper
+def echo_of_dip(mem: "BoardMemory", undone_q16: int) -> int:
+    """Behind a delay it comes a beat later. Some dips are read both ways, and vote.
 
     With a delay of one beat the two are alike, so the early one is chosen only if it is half as large again.
     """
     echo_q15 = bend(mem, 0)
-    if mem.echo.learned < LEARNING_TESTS:
+    if is_voting(mem):
         early_q15 = bend(mem, 1)
-        if mem.echo.kind == LARGE_DIP:  # each has one vote, since the law's own moves can swamp any one of them
+        if mem.echo.kind == LARGE_DIP and magnitude(undone_q16) < magnitude(mem.echo.pulse_q16):  # else it is swamped
             is_late = (echo_q15 + (echo_q15 >> 1) - early_q15) ^ mem.echo.pulse_q16 < 0
             mem.echo.lateness = within(mem.echo.lateness + (1 if is_late else -1), LEARNING_TESTS)
         if mem.echo.lateness < 0:
@@ -214,7 +219,7 @@ def echo_of_dip(mem: "BoardMemory") -> int:
 @viper
 def is_long(mem: "BoardMemory") -> bool:
     """The test takes a fifth beat."""
-    return mem.echo.lateness >= 0 or mem.echo.learned < LEARNING_TESTS
+    return mem.echo.lateness >= 0 or is_voting(mem)
 
 
 @viper
@@ -227,7 +232,7 @@ def undone(mem: "BoardMemory") -> int:
         bend_q16 += mem.beat.drives_q16[2] - mem.beat.drives_q16[0]
     if mem.echo.pulse_q16 > 0:
         bend_q16 = 0 - bend_q16
-    return bend_q16 >> 1 if mem.echo.pulse_q16 else 0
+    return bend_q16 >> 1
 
 
 @viper
@@ -252,21 +257,22 @@ def count_held(mem: "BoardMemory", current_q15: int) -> None:
 @viper
 def end_test(mem: "BoardMemory", current_q15: int, wave_q16: int) -> bool:
     """Returns whether the reading has proved to be alive."""
-    echo_q15 = echo_of_dip(mem)
-    pulse_q16 = 0 - mem.echo.pulse_q16
-    if wave_q16 == 0:
-        expect_wave(mem)
-    elif pulse_q16 == 0:
+    pulse_q16 = magnitude(mem.echo.pulse_q16)
+    if wave_q16 and pulse_q16 == 0:
         mem.echo.kind = WAVE
         mem.echo.waves = smaller(mem.echo.waves + 1, LEARNING_WAVES)
         echo_q15 = (magnitude(bend(mem, 0)) + magnitude(bend(mem, 1))) >> 1
-        pulse_q16 = wave_q16
-    if pulse_q16:
-        left_q16 = smaller(magnitude(pulse_q16) - undone(mem), 1 << 15)
-        if left_q16 << 1 > magnitude(pulse_q16):
-            weigh_echo(mem, within(echo_q15 if pulse_q16 > 0 else 0 - echo_q15, 1 << 13), left_q16)
+        left_q16 = wave_q16
     else:
+        if wave_q16 == 0:
+            expect_wave(mem)
+        undone_q16 = undone(mem)
+        echo_q15 = echo_of_dip(mem, undone_q16)
+        left_q16 = smaller(pulse_q16 - undone_q16, 1 << 15)
+    if mem.echo.kind == NOISE:
         note_error(mem, magnitude(echo_q15))
+    elif left_q16 << 1 > pulse_q16:  # otherwise the dip was too far undone to tell anything
+        weigh_echo(mem, within(0 - echo_q15 if mem.echo.pulse_q16 > 0 else echo_q15, 1 << 13), left_q16)
     is_alive = mem.echo.doubt_q4 == ALIVE_Q4
     if is_alive:
         mem.echo.doubt_q4 = 0

@@ -92,14 +92,18 @@ def watch_jump(mem: "BoardMemory", ramp_q15: int, unsure_q15: int) -> None:
     if age == 0:
         mem.floor.expected_q15 = mem.beat.readings_q15[2] + ramp_q15
         mem.floor.drive_q16 = mem.beat.drives_q16[2]
-        mem.floor.real_q15 = unrest(mem, ramp_q15) + lag_q15
     pushed_q15 = amperes(mem, mem.beat.drives_q16[1] - mem.floor.drive_q16)
     mem.floor.expected_q15 = within(mem.floor.expected_q15 + ramp_q15 + pushed_q15, SPAN_Q15)
-    if age < 2:  # a jump is complete by then; a choke that has lost half of its inductance doubles the drive's share
-        mem.floor.real_q15 = smaller(mem.floor.real_q15 + larger(pushed_q15, 0) + lag_q15, SPAN_Q15)
     size_q15 = mem.beat.readings_q15[0] - mem.floor.expected_q15
+    beyond_q15 = size_q15 - mem.detection.min_fault_q15 - unsure_q15
     mem.floor.age = 0
-    if size_q15 > mem.detection.min_fault_q15 + unsure_q15 + mem.floor.real_q15:
+    # A jump is complete after two beats. A choke that has lost half of its inductance doubles the drive's share.
+    if beyond_q15 > 0 and age < 2:
+        real_q15 = mem.floor.real_q15
+        if age == 0:
+            real_q15 = unrest(mem, ramp_q15) + lag_q15
+        mem.floor.real_q15 = smaller(real_q15 + larger(pushed_q15, 0) + lag_q15, SPAN_Q15)
+    if beyond_q15 > mem.floor.real_q15:
         if age == 1:  # a drive that fell may not have acted yet, so the reading itself must have risen that far
             risen_q15 = larger(mem.beat.readings_q15[0], mem.beat.readings_q15[1]) - mem.beat.readings_q15[3]
             mem.floor.size_q15 = smaller(size_q15, risen_q15 + (lag_q15 << 1))

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +12,10 @@ from controller import Controller, Settings
 from controller.fault import DIAGNOSES, WATCHING
 from h2board.memory import BoardMemory
 from h2board.store import load_settings
+from h2board.supervisor import Supervisor
 from h2loop.files.bench import read_bench
 from h2loop.files.scenario import read_scenario
+from h2loop.image.loop import memory_of
 from h2loop.records import TESTING_PHASE
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
@@ -21,6 +24,7 @@ from h2loop.transport.local import Loopback
 
 V1 = Path(__file__).parent / "formats" / "1"
 V2 = V1.with_name("2")
+V3 = V1.with_name("3")
 TRACE = np.genfromtxt(V1 / "trace.csv", delimiter=",", names=True)
 STORED = bytes.fromhex((V1 / "board-settings.hex").read_text())
 
@@ -118,6 +122,34 @@ def test_version_2_of_a_boards_settings_still_names_the_part(tmp_path, monkeypat
     trace = simulate(experiment_of(read_scenario(path), path), mem)
     assert DIAGNOSES[trace["diagnosis"][-1]] == "supply_sensor"
     assert np.mean(trace["current_a"][-100:]) == pytest.approx(15, abs=0.15)
+
+
+def test_version_3_of_a_calibration_and_of_a_boards_settings_know_the_choke(h2loop):
+    assert h2loop("sim", V3 / "scenario.toml")[0] == 0
+    Path("h2loop.a").write_bytes(bytes.fromhex((V3 / "board-settings.hex").read_text()))
+    mem, path = BoardMemory(), V3 / "scenario.toml"
+    assert load_settings(mem) == 0
+    assert 1 - mem.model.saturation_q8 / 256 == pytest.approx(read_scenario(path).plant.lp_left, abs=0.04)
+    trace = simulate(experiment_of(read_scenario(path), path), mem)
+    assert DIAGNOSES[trace["diagnosis"][-1]] == "current_sensor"
+    assert np.mean(trace["current_a"][-100:]) == pytest.approx(25, abs=0.3)
+
+
+@pytest.mark.parametrize(("version", "stored"), [(2, V2), (3, V3)])
+def test_a_host_is_told_the_settings_of_its_own_version(version, stored):
+    """The host of protocol 2 refuses a board that describes more words than it knows."""
+    words = bytes.fromhex((stored / "board-settings.hex").read_text())[8:-2]
+    supervisor = Supervisor(memory_of(words), None)
+    supervisor.driver = SimpleNamespace(timer_kind="hard")
+    wire = Loopback(supervisor)
+
+    def ask(message):
+        wire.write(frame_of(message))
+        return Deframer().feed(wire.read(999))[0]
+
+    assert ask(bytes([ord("H"), 1, version]))[2:4] == bytes([version, version])
+    described = [ask(b"D" + bytes([first // 24 + 2, first, 0]))[2:] for first in range(0, len(words) // 4, 24)]
+    assert len(b"".join(described)) == len(words)
 
 
 def test_a_trace_with_a_diagnosis_is_plotted_with_it(h2loop, monkeypatch):

@@ -4,6 +4,7 @@ import random
 import struct
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,11 +21,12 @@ from h2loop.causes import name_of
 from h2loop.commissioning.calibrate import accepted, commission_emulated
 from h2loop.files.sections import Loop
 from h2loop.image.loop import Scales, build_memory
+from h2loop.records import TESTING_PHASE
 from h2loop.simulation.kernel import OUTPUTS_WORD
 from h2loop.simulation.loop import simulate
 from h2loop.simulation.setup import experiment_of
 from h2loop.simulation.targets import armed_words, in_process
-from support.harsh import tables_of
+from support.harsh import PLANTS, tables_of
 from support.runs import HERE, fault, scenario_of
 
 pytestmark = pytest.mark.xdist_group("guard")  # which shares the calibrations
@@ -182,6 +184,32 @@ def test_a_board_with_the_settings_of_a_release_has_the_guard(version, tmp_path,
     trace = simulate(experiment_of(scenario, HERE), mem)
     assert trace["current_a"][1900] == pytest.approx(10, abs=0.3)
     assert peak_over_a(trace) <= 0.2 * RATING_A
+
+
+def test_a_reading_that_sticks_in_a_zero_test_is_found_though_the_drive_rests():
+    healthy = run("uncalibrated", 1.5, [(0, 17)])
+    off_s = healthy["time_s"][(healthy["phase"] == TESTING_PHASE) & (healthy["duty"] == 0)][-1]
+    trace = run("uncalibrated", 1.5, [(0, 17)], [fault("stuck", off_s + 0.002, stuck_at=3, noise_kept=1)])
+    assert name_of(trace["cause"][-1]) == "no_response"
+    assert trace["time_s"][np.argmax(trace["cause"] > 0)] < off_s + 0.1
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_sound_reading_is_hardly_ever_doubted(name):
+    """In a hundred steps, where the law's own moves and the load's resistance bend the reading across each dip."""
+    rng, held = random.Random(1), []
+    steps = [(0.3 * n + 0.7 * bool(n), rng.uniform(5, 30)) for n in range(100)]
+    scenario = scenario_of(31, steps, **tables_of(name, controller={"detector": "none"}))
+    mem = build_memory(scenario, None, HERE)
+    target = in_process(mem)
+
+    def sample(*inputs):
+        held.append(target.words[AT.echo.doubt_q4] >= DOUBTFUL_Q4)
+        return target.sample(*inputs)
+
+    watcher = SimpleNamespace(name="a watcher", records=target.records, sample=sample)
+    assert not simulate(experiment_of(scenario, HERE), mem, watcher)["cause"].any()
+    assert np.mean(held) < 0.002
 
 
 def test_with_no_stand_in_a_dead_reading_stops_the_stage():

@@ -45,11 +45,22 @@ def test_a_changed_choke_is_not_held_against_the_sensor(h2loop, calibration):
 
 
 @pytest.mark.parametrize(
-    ("name", "most_a"),
-    [("saturating-choke", 36), ("powder-choke", 23), ("hall-sensor", 19), ("early-duty", 5), ("start-in-ripple", 3.3)],
+    ("name", "setpoint_a", "rating_a"),
+    [("saturating-choke", 30, 30), ("powder-choke", 17, 30), ("hall-sensor", 15, 20)],
 )
-def test_real_parts_keep_the_current_within_a_fifth_of_the_rating_over_its_setpoint(h2loop, name, most_a):
-    assert 0 < summary_of(h2loop, name)["max_current_a"] < most_a
+def test_real_parts_hold_the_setpoint_with_no_verdict(h2loop, name, setpoint_a, rating_a):
+    summary = summary_of(h2loop, name)
+    assert summary["trip"] == "none"
+    assert summary["false_alarms"] == 0
+    assert summary["current_error_a"] == pytest.approx(0, abs=0.01 * rating_a)
+    assert summary["max_current_a"] < setpoint_a + 0.1 * rating_a
+
+
+@pytest.mark.parametrize(("name", "setpoint_a", "rating_a"), [("early-duty", 1, 20), ("start-in-ripple", 0.3, 15)])
+def test_a_start_at_a_low_setpoint_neither_trips_nor_overshoots(h2loop, name, setpoint_a, rating_a):
+    summary = summary_of(h2loop, name)
+    assert summary["trip"] == "none"
+    assert 0.5 * setpoint_a < summary["max_current_a"] < 1.1 * setpoint_a + 0.01 * rating_a
 
 
 def test_a_scenario_may_give_its_bench_other_cells_than_those_of_its_curve(h2loop):

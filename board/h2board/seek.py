@@ -95,7 +95,6 @@ def pulse(mem: "BoardMemory", reading_q15: int, supply_q15: int) -> int:
 @viper
 def found_drive(mem: "BoardMemory") -> int:
     """Just under the drive at which current flows: a pulse needs more to be seen than a steady drive does."""
-    excess_q16 = (
-        (smaller(mem.seek.answer_q15, CURRENT_MAX_Q15) * 1024) >> mem.detection.beat_shift
-    ) // mem.sight.rest_gain_q8
+    answer_q15 = smaller(mem.seek.answer_q15, CURRENT_MAX_Q15)
+    excess_q16 = ((answer_q15 << 10) >> mem.detection.beat_shift) // mem.sight.rest_gain_q8
     return larger(mem.seek.drive_q16 - excess_q16 - mem.seek.step_q16 - mem.seek.step_q16, 0)

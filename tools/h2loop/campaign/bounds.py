@@ -96,6 +96,7 @@ LINES = [
     Line(
         "... moved, worst, % of the setpoint", worst_of(_among(GLITCHES), lambda r: 100 * r.moved_share), "{:.1f}", 10
     ),
+    Line("... until a self-test", worst_of(_among(GLITCHES), lambda r: 100 * r.untested_moved_share), "{:.1f}"),
     Line("... that it tripped", _count(lambda run: _among(GLITCHES)(run) and run.tripped_at_once), most=0),
     Line("The choke is within 8 %, or there is hum: runs", _count(_among(TOLERATED))),
     Line("... final error, worst, %", _percent(_among(TOLERATED), lambda run: run.final_error_a), "{:.1f}", 1.5),

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from h2board.memory import BoardMemory
 from h2loop.campaign.benches import drawn_subject
-from h2loop.campaign.scoring import Faulty, Healthy, moved_share, score_faulty, score_healthy
+from h2loop.campaign.scoring import Faulty, Healthy, moved_shares, score_faulty, score_healthy
 from h2loop.campaign.subjects import Subject, subjects
 from h2loop.campaign.trials import NOWHERE, averaged, fault_trial, healthy_trial
 from h2loop.commissioning.calibrate import accepted, commission_emulated
@@ -84,8 +84,8 @@ def _run_faulty(job: Job) -> dict[str, Faulty]:
         run = twins[0] if twins and name == "none" else simulate(trial.experiment, job.memory(name))
         outcomes[name] = score_faulty(trial, run, twins)
         if first.kind == "glitch":
-            undisturbed = simulate(sound.experiment, job.memory(name))
-            outcomes[name] = replace(outcomes[name], moved_share=moved_share(trial, run, undisturbed))
+            moved, untested = moved_shares(trial, run, simulate(sound.experiment, job.memory(name)))
+            outcomes[name] = replace(outcomes[name], moved_share=moved, untested_moved_share=untested)
     return outcomes
 
 

@@ -12,6 +12,7 @@ from h2loop.campaign.scoring import Faulty, Healthy
 from h2loop.errors import InputError
 from h2loop.files.text import read_text
 from h2loop.files.validate import Section, validate
+from h2loop.files.versioned import parse_versioned
 
 FORMAT, VERSION = "h2loop scoreboard", 1
 LIMIT_MB = 200
@@ -85,14 +86,7 @@ def scoreboard_text(plan: Plan, results: dict[str, Results]) -> str:
 
 def read_scoreboard(path: Path) -> Scoreboard:
     text = read_text(path, LIMIT_MB)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a scoreboard from `h2loop campaign --save`: {error}") from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{path}: not a scoreboard from `h2loop campaign --save`")
-    if isinstance(content.get("version"), int) and content["version"] > VERSION:
-        raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
+    content = parse_versioned(text, path, FORMAT, VERSION, "a scoreboard from `h2loop campaign --save`")
     return validate(Scoreboard, content, path)
 
 

@@ -66,7 +66,8 @@ class Faulty:
     over_a: float = 0.0  # the most by which the true current passed its setpoint, whatever the twins did
     unnamed_s: float = 0.0  # for which the reading was 5 % of the rating wrong, before a verdict or a trip
     reversed: bool = False  # the true current passed reverse_current_a
-    moved_share: float = 0.0  # of the setpoint, by one wrong sample
+    moved_share: float = 0.0  # of the setpoint, by one wrong sample,
+    untested_moved_share: float = 0.0  # and the same until a self-test
     tripped_at_once: bool = False  # within a second of the fault
     struck: bool = True  # it had not tripped before the fault
     parts: tuple[str, ...] = ()  # all that failed
@@ -174,10 +175,15 @@ def _unnamed_s(trial: Trial, run: Columns) -> float:
     return float(np.count_nonzero(is_wrong & ~np.maximum.accumulate(is_known)) * run["time_s"][1])
 
 
-def moved_share(trial: Trial, run: Columns, undisturbed: Columns) -> float:
-    """By which one wrong sample moves the current, against the same run without it."""
+def moved_shares(trial: Trial, run: Columns, undisturbed: Columns) -> tuple[float, float]:
+    """By which one wrong sample moves the current, against the same run without it; and the same until a self-test.
+
+    A test that was due anyway counts in the first as soon as it comes one sample earlier or later.
+    """
     soon = _since_fault(trial, run) & (run["time_s"] < trial.experiment.plant.faults[0].start_s + GLITCH_S)
-    return float((abs(run["current_a"] - undisturbed["current_a"]) / run["setpoint_a"])[soon].max())
+    shares = (abs(run["current_a"] - undisturbed["current_a"]) / run["setpoint_a"])[soon]
+    is_testing = ((run["phase"] == TESTING_PHASE) | (undisturbed["phase"] == TESTING_PHASE))[soon]
+    return float(shares.max()), float(shares[~np.maximum.accumulate(is_testing)].max(initial=0))
 
 
 def excess_a(trial: Trial, run: Columns, twins: list[Columns]) -> float:

@@ -1,6 +1,5 @@
 """The calibration file: JSON, in SI units. controller/virtual.py has the equation."""
 
-import json
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal, Self
@@ -9,10 +8,10 @@ from pydantic import Field, model_validator
 
 from controller.calibration import CALIBRATION_VERSION
 from controller.virtual import LAG_COUNT
-from h2loop.errors import InputError
 from h2loop.files.fields import Pair
 from h2loop.files.text import read_text
 from h2loop.files.validate import SETTINGS_LIMIT_MB, Section, validate
+from h2loop.files.versioned import parse_versioned
 
 
 class DoubleLayer(Section):
@@ -73,12 +72,6 @@ class Calibration(Section):
 
 def read_calibration(path: Path) -> Calibration:
     text = read_text(path, SETTINGS_LIMIT_MB)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a calibration from `h2loop commission`: {error}") from None
-    if not isinstance(content, dict) or content.get("format") != "h2loop calibration":
-        raise InputError(f"{path}: not a calibration from `h2loop commission`")
-    if isinstance(content.get("version"), int) and content["version"] > CALIBRATION_VERSION:
-        raise InputError(f"{path}: version {content['version']} needs a newer h2loop")
+    called = "a calibration from `h2loop commission`"
+    content = parse_versioned(text, path, "h2loop calibration", CALIBRATION_VERSION, called)
     return validate(Calibration, content, path, text)

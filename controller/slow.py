@@ -84,7 +84,7 @@ def run_learned_task(mem: "Memory", turn: int) -> None:
         if mem.sight.by == BY_INDUCTOR:
             if mem.fault.part == STACK_SENSOR:
                 see_by_stack(mem)
-            elif mem.slow.measured and is_measurable(mem):  # the two levels are compared, so they move together
+            elif mem.slow.measured:  # the two levels are compared, so they move together
                 measure_stack(mem)
     elif mem.correction.lost == USABLE:
         by_three = weigh_parts(mem)

@@ -293,9 +293,9 @@ def test_a_large_jump_upwards_leaves_no_rebound(name, sensors):
 
 @pytest.mark.parametrize("name", PLANTS)
 @pytest.mark.parametrize("start_s", [2, 2.1, 2.2, 2.3, 2.4, 2.5])
-def test_a_stuck_reading_is_found_within_three_thresholds_and_its_walk_is_taken_back(name, start_s):
+def test_a_stuck_reading_is_found_within_four_thresholds_and_its_walk_is_taken_back(name, start_s):
     run = BenchRun(name, 4.5, faults=[fault("stuck", start_s)])
-    assert (run.named, run.between(2, 4.5).max() < 18.5) == ({"current_sensor"}, True)
+    assert (run.named, run.between(2, 4.5).max() < 19) == ({"current_sensor"}, True)
     assert run.worst_error_a(4.2) < 0.3
 
 

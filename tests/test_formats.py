@@ -135,10 +135,10 @@ def test_version_3_of_a_calibration_and_of_a_boards_settings_know_the_choke(h2lo
     assert np.mean(trace["current_a"][-100:]) == pytest.approx(25, abs=0.3)
 
 
-@pytest.mark.parametrize(("version", "stored"), [(2, V2), (3, V3)])
-def test_a_host_is_told_the_settings_of_its_own_version(version, stored):
+@pytest.mark.parametrize(("version", "count"), [(1, 121), (2, 155), (3, 159)])
+def test_a_host_is_told_the_settings_of_its_own_version(version, count):
     """The host of protocol 2 refuses a board that describes more words than it knows."""
-    words = bytes.fromhex((stored / "board-settings.hex").read_text())[8:-2]
+    words = bytes.fromhex((V3 / "board-settings.hex").read_text())[8:-2]
     supervisor = Supervisor(memory_of(words), None)
     supervisor.driver = SimpleNamespace(timer_kind="hard")
     wire = Loopback(supervisor)
@@ -148,8 +148,8 @@ def test_a_host_is_told_the_settings_of_its_own_version(version, stored):
         return Deframer().feed(wire.read(999))[0]
 
     assert ask(bytes([ord("H"), 1, version]))[2:4] == bytes([version, version])
-    described = [ask(b"D" + bytes([first // 24 + 2, first, 0]))[2:] for first in range(0, len(words) // 4, 24)]
-    assert len(b"".join(described)) == len(words)
+    described = [ask(b"D" + bytes([first // 24 + 2, first, 0]))[2:] for first in range(0, count, 24)]
+    assert b"".join(described) == words[: 4 * count]
 
 
 def test_a_trace_with_a_diagnosis_is_plotted_with_it(h2loop, monkeypatch):

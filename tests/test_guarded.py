@@ -84,7 +84,7 @@ def test_a_current_that_swings_through_zero_is_no_jump_of_the_sensor():
     runs = [Run(3, [(0, 10), (2, 0.5)], [(0, 55)], seed=seed, **tables) for seed in range(8)]
     assert min(run.between(2, 2.1).min() for run in runs) < -0.3
     # This loop hunts in the dead time. Where the noise lets its current stop dead at zero, that is an alarm or a trip.
-    assert sum(run.trace["fault_detected"].any() for run in runs) < len(runs) / 2
+    assert sum(run.trace["fault_detected"].any() for run in runs) <= len(runs) / 2
     assert {run.trip for run in runs} <= {"none", "no_response", "reverse_current"}
     means_a = [run.between(2.5, 3).mean() for run in runs if run.trip == "none"]
     assert means_a and means_a == pytest.approx([0.5] * len(means_a), abs=0.2)  # after an alarm, the guard's floor

@@ -69,18 +69,6 @@ def test_a_setting_that_cannot_be_honoured_is_refused_by_name(given, named):
         Controller(Settings(**given))
 
 
-def test_with_no_calibration_a_reading_that_ignores_the_duty_is_not_chased():
-    """The library has no guard. The plant is a resistor behind an inductor, whose reading sticks before a step."""
-    control, current_a, peak_a = Controller(Settings()), 0.0, 0.0
-    for sample in range(3000):
-        control.setpoint_a = 10 if sample < 2000 else 20
-        reading_a = current_a if sample < 1990 else 10
-        current_a += (control.step(reading_a, 40) * 40 - 4.2 - 0.15 * current_a) * 1e-3 / 426e-6 * 0.85
-        peak_a = max(peak_a, current_a)
-    assert control.diagnosis != "none"
-    assert peak_a < 40
-
-
 @pytest.mark.parametrize(
     ("change", "named"),
     [

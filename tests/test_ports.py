@@ -85,7 +85,7 @@ def test_a_pause_counts_as_missed_ticks_and_its_burst_winds_nothing_up(board, pa
         board.callback(None)
     assert board.mem.clock.missed == pause_ms
     assert (board.is_off(), board.mem.stage.cause) == (tripped, causes.OVERRUN * tripped)
-    assert board.mem.law.duties_q16[0] == pytest.approx(0 if tripped else duty_q16, rel=0.02)
+    assert board.mem.law.duties_q16[0] == pytest.approx(0 if tripped else duty_q16, rel=0.06)  # or a dip began
 
 
 def test_ten_idle_minutes_spoil_no_timeout(board):

@@ -102,6 +102,7 @@ def test_a_day_takes_few_starts_and_never_runs_below_the_lowest_current(farads):
     clouds = np.where(times_s % 37 < 11, 0.3, 1)
     light = np.column_stack([times_s, 1000 * np.sin(np.pi * (times_s - 10) / 580).clip(0) * clouds]).tolist()
     run = Solar(600, light, farads, source={"kind": "panel", "min_current_a": 3})
+    # A swing that grows may end in a trip.
     assert (run.summary["trip"], run.summary["false_alarms"]) == ("none", 0)
     assert run.summary["starts"] <= 10
     assert run.share(0) > 0.85
@@ -172,7 +173,7 @@ def test_the_analysis_agrees_with_a_run(gain, stable):
     source = {"kind": "panel", "tracker_gain": gain}
     assert review_source(Loop(source=source, plant={"model": "stack"}), HERE)[0] == stable
     run = Solar(4, [(0, 300)], 1e-3, source=source, learned=False)
-    assert (run.trip == "none" and run.between(3, 4).std() < 0.2) == stable  # a swing that grows may end in a trip
+    assert (run.summary["trip"] == "none" and run.between(3, 4).std() < 0.2) == stable
 
 
 def test_the_settings_that_the_analysis_proposes_are_stable():

@@ -11,7 +11,7 @@ from controller.update import diagnose, rest
 from h2board.log import RECORD_WORDS, open_record, write_record
 from h2board.probe import begin_probe
 from h2board.selftest import choose_command
-from h2board.sequence import begin_start, note_rest, soft_start
+from h2board.sequence import begin_start, is_trickle, note_rest, soft_start
 from h2board.stage import PAUSED, REGULATING, WIDENING
 from h2board.trial import FALLING, IDLE, PROBING, is_between_tests
 from h2board.zero_test import begin_return, begin_zero
@@ -37,6 +37,8 @@ def follow_start(mem: "BoardMemory", reading_q15: int, supply_q15: int, duty_q16
     elif mem.stage.phase != REGULATING:
         mem.fault.current_q15 = reading_q15 - mem.correction.offset_q15  # not the virtual sensor's, which had no say
         soft_start(mem, reading_q15)
+    elif not is_trickle(mem):  # the first pulses of a log with no setpoint pass for one
+        mem.sequence.enable_q16 = WHOLE_PERIOD_Q16
 
 
 @viper

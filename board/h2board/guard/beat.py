@@ -120,8 +120,7 @@ def choose_dip(mem: "BoardMemory", current_q15: int, ramp_q15: int) -> None:
         is_in_use = mem.echo.dead == 0 and (mem.correction.lost != SILENT or mem.floor.lift_q15 > 0)
         is_large = (is_ramping(mem, ramp_q15) or urgent or is_far) and is_in_use
         if is_large or mem.echo.kind == NOISE:
-            fall_q15 = 0 - larger(mem.ceiling.rise_q15, mem.law.reference_q15 - mem.ceiling.current_q15)
-            if fall_q15 > mem.limits.max_setpoint_q15 >> (FAR_SHIFT - 1):
+            if mem.echo.learned_at_q15 - mem.law.reference_q15 > mem.limits.max_setpoint_q15 >> (FAR_SHIFT - 1):
                 desaturate(mem)
             begin_dip(mem, LARGE_DIP if is_large else SMALL_DIP, mem.ceiling.reading_q15 - mem.ceiling.ripple_q15)
 
@@ -133,7 +132,7 @@ def follow_echo(mem: "BoardMemory", current_q15: int, ramp_q15: int, wave_q16: i
         mem.beat.is_busy = 1
         was_still = mem.echo.kind == NOISE and wave_q16 == 0
         drive_q16 = mem.beat.drives_q16[TEST_BEATS if is_long(mem) else 0]
-        alive = end_test(mem, current_q15, wave_q16)
+        alive = end_test(mem, wave_q16)
         if alive:  # of the test's mean drive, some went into the rise of the current
             drive_q16 += mem.beat.drives_q16[1] + mem.beat.drives_q16[2] + mem.beat.drives_q16[3]
             drive_q16 -= volts(mem, mem.beat.readings_q15[0] - mem.beat.readings_q15[4])

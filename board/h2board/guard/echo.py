@@ -4,9 +4,10 @@ A test is a pulse on the drive and its opposite two beats later, which leave a d
 second difference of the reading across that dip, so a ramp adds nothing to it. A CUSUM weighs the echoes.
 """
 
+from controller.fault import LEARNED
 from controller.native import clamp, larger, magnitude, smaller, viper, within
 from controller.record import Record, word, words
-from controller.scales import COMMAND_MAX_Q16
+from controller.scales import COMMAND_MAX_Q16, CURRENT_MAX_Q15
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ REACHED_SHIFT = 6  # a current within 1.6 % of the rating has reached its setpoi
 WARY_TESTS = 3  # after so many with the drive held, a weak echo no longer passes
 RISE_BEND_Q5 = 5  # the load's resistance bends a rise of the current by 5 to 25 % of that rise
 MOST_HELD_TESTS = 14  # a sound reading is seldom in doubt for more than three tests in a row
+FORGOTTEN_Q4 = 3  # of a held test, for each other one short of the setpoint
+NAMED_HELD_TESTS = 5  # the same for one that the diagnosis has named, which is a second witness against it
 LEARNING_TESTS = 8  # the first large dips after a start, at a low current, say how strong a sound echo is
 GUESSED_TESTS = 3  # until so many have answered, that is a guess, which may be four times too high
 LEARNING_WAVES = 32  # the first gain probe does the same for its wave
@@ -38,10 +41,11 @@ class Echo(Record):
     age = word(-4, TEST_BEATS + 1)  # of the test, in beats; it is negative in the gap before one
     kind = word(NOISE, WAVE)
     pulse_q16 = word(-1 << 14, 1 << 14)
-    least_pulse_q16 = word(0, 1 << 14)  # of a large dip, which would otherwise be lost in the steps of the PWM
+    least_pulse_q16 = word(0, 1 << 14)  # a smaller one would be lost in the steps of the PWM
     random = word(0, 65535)
     gains_q8 = words(2, 0, ECHO_MAX_Q8)  # current steps a beat, for each supply step: of a dip, and of the wave
     unsaturated_q8 = word(0, ECHO_MAX_Q8)  # the first of those, as it was at the start
+    learned_at_q15 = word(0, CURRENT_MAX_Q15)  # the reference when a dip last added to it
     wave_q8 = word(0, 1024)  # the second over the first, as the first wave had it; 0 until then
     inductor_q8 = word(0, ECHO_MAX_Q8)  # the same for the inductor itself, on the high side
     learned = word(0, LEARNING_TESTS)
@@ -50,6 +54,7 @@ class Echo(Record):
     noise_q19 = word(0, 1 << 18)  # the mean error of an echo
     doubt_q4 = word(ALIVE_Q4, DEAD_Q4)
     held_tests_q4 = word(0, MOST_HELD_TESTS << 4)  # those with the drive held, less those at the setpoint
+    has_reached = word(0, 1)  # the setpoint, at the last of them
     dead = word(0, 1)
 
 
@@ -61,7 +66,7 @@ def set_inductor(mem: "BoardMemory") -> None:
 
 def arm_echo(mem: "BoardMemory", gain_q8: int) -> None:
     mem.echo.gains_q8[0] = mem.echo.gains_q8[1] = mem.echo.unsaturated_q8 = min(max(gain_q8, 4), ECHO_MAX_Q8)
-    mem.echo.least_pulse_q16 = (mem.limits.over_voltage_q15 << 1) // max(mem.pwm.steps, 100) >> mem.beat.shift
+    mem.echo.least_pulse_q16 = (mem.limits.over_voltage_q15 << 1) // max(mem.pwm.steps, 100) >> mem.beat.shift | 1
     set_inductor(mem)
     mem.echo.lateness = mem.echo.learned = mem.echo.wave_q8 = 0
     mem.echo.doubt_q4 = mem.echo.held_tests_q4 = mem.echo.dead = 0
@@ -80,15 +85,15 @@ def volts(mem: "BoardMemory", current_q15: int) -> int:
 
 @viper
 def begin_dip(mem: "BoardMemory", kind: int, room_q15: int) -> None:
-    """Where the current has no room below it, the dip is a bump."""
+    """It is a bump where the current has no room below it, or where the law is lowering it and would undo a dip."""
     rating_q15 = mem.limits.max_setpoint_q15
     dip_q15 = clamp((mem.echo.noise_q19 * 5) >> 7, rating_q15 >> LEAST_DIP_SHIFT, rating_q15 >> MOST_DIP_SHIFT)
-    least_q16 = 1
     if kind == LARGE_DIP:
         dip_q15 *= 8 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 4
-        least_q16 = mem.echo.least_pulse_q16
     most_q16 = smaller((mem.beat.drives_q16[0] >> 1) + 1, 1 << 14)
-    pulse_q16 = clamp((dip_q15 << 9) // mem.echo.gains_q8[0], least_q16, most_q16)
+    pulse_q16 = clamp((dip_q15 << 9) // mem.echo.gains_q8[0], mem.echo.least_pulse_q16, most_q16)
+    if mem.beat.readings_q15[0] - mem.law.reference_q15 > dip_q15:
+        room_q15 = 0
     mem.echo.pulse_q16 = pulse_q16 if dip_q15 << 1 > room_q15 else 0 - pulse_q16
     mem.echo.kind = kind
     mem.echo.age = 0
@@ -116,7 +121,10 @@ def suspend_tests(mem: "BoardMemory") -> None:
 
 @viper
 def desaturate(mem: "BoardMemory") -> None:
-    """The current has fallen further than the echoes could follow, and a choke has more inductance there."""
+    """The reference has fallen further than the echoes could follow, and a choke has more inductance there.
+
+    A reading that falls is no reason: it may be the fault.
+    """
     mem.echo.gains_q8[0] = smaller(mem.echo.gains_q8[0], mem.echo.unsaturated_q8)
     set_inductor(mem)
 
@@ -142,14 +150,18 @@ def note_error(mem: "BoardMemory", error_q15: int) -> None:
 
 @viper
 def learn_gain(mem: "BoardMemory", which: int, surplus_q15: int, usual_q15: int) -> None:
-    """Each step is bounded, so no outlier counts for much. Only a lower current makes a sound echo weaker."""
+    """Each step is bounded, so no outlier counts for much. The gain falls slowly, and never far."""
     is_quick = mem.echo.wave_q8 == 0 if which else mem.echo.learned < LEARNING_TESTS
     most_q15 = usual_q15 >> (0 if is_quick else 2)
-    is_falling = mem.law.setpoint_q15 < mem.law.reference_q15 or mem.echo.learned < GUESSED_TESTS
+    is_guess = mem.echo.learned < GUESSED_TESTS
+    fall_q15 = most_q15 if is_guess else most_q15 >> 1
     gain_q8 = mem.echo.gains_q8[which]
-    gain_q8 += (gain_q8 * clamp(surplus_q15, 0 - (most_q15 >> (0 if is_falling else 1)), most_q15)) // usual_q15 >> 2
-    least_q8 = (mem.echo.unsaturated_q8 * (2 if mem.echo.learned < GUESSED_TESTS or which == 1 else 5)) >> 3
+    gain_q8 += (gain_q8 * clamp(surplus_q15, 0 - fall_q15, most_q15)) // usual_q15 >> 2
+    least_q4 = 13 if mem.detection.detector == LEARNED else 10  # a calibration makes the first gain nearly right
+    least_q8 = (mem.echo.unsaturated_q8 * (4 if is_guess or which == 1 else least_q4)) >> 4
     mem.echo.gains_q8[which] = clamp(gain_q8, least_q8 + 1, ECHO_MAX_Q8)
+    if which == 0:
+        mem.echo.learned_at_q15 = mem.law.reference_q15
     set_inductor(mem)
 
 
@@ -160,7 +172,8 @@ def weigh_echo(mem: "BoardMemory", echo_q15: int, pulse_q16: int) -> None:
     which = 1 if kind == WAVE else 0
     usual_q15 = clamp((pulse_q16 * mem.echo.gains_q8[which]) >> 8, 4, 1 << 12)
     is_wary = mem.echo.held_tests_q4 > WARY_TESTS << 4
-    if (mem.echo.doubt_q4 <= 0 and not is_wary) or mem.echo.learned < GUESSED_TESTS:
+    # A reading that has reached the setpoint is not running the current away, so a gain that is too high may come down.
+    if (mem.echo.doubt_q4 <= 0 and not is_wary) or mem.echo.learned < GUESSED_TESTS or mem.echo.has_reached:
         if kind == SMALL_DIP:
             note_error(mem, magnitude(echo_q15 - usual_q15))
         else:
@@ -169,8 +182,8 @@ def weigh_echo(mem: "BoardMemory", echo_q15: int, pulse_q16: int) -> None:
     # An echo that fits neither says that something else moved the reading, and counts for little.
     error_q15 = smaller(error_q15, magnitude(echo_q15 - clamp(echo_q15, 0, usual_q15 >> 2)))
     spread_q15 = larger(larger((mem.echo.noise_q19 * 5) >> 6, (usual_q15 >> 3) + 1), error_q15)
-    # An echo is there from a half of the usual. Where the drive was let go and held again and again, it takes 5/8.
-    lack_q15 = usual_q15 * (5 if is_wary and mem.echo.doubt_q4 < DOUBTFUL_Q4 else 4) - (echo_q15 << 3)
+    # An echo is there from a half of the usual. Where the drive was held again and again, it takes 5/8.
+    lack_q15 = usual_q15 * (5 if is_wary and mem.echo.doubt_q4 <= 0 else 4) - (echo_q15 << 3)
     odds_q4 = (usual_q15 * lack_q15 * 3) // (spread_q15 * spread_q15) >> (2 if kind == SMALL_DIP else 1)
     mem.echo.doubt_q4 = clamp(mem.echo.doubt_q4 + within(odds_q4, DEAD_Q4 // 3), ALIVE_Q4, DEAD_Q4)
 
@@ -236,26 +249,29 @@ def undone(mem: "BoardMemory") -> int:
 
 
 @viper
-def count_held(mem: "BoardMemory", current_q15: int) -> None:
+def count_held(mem: "BoardMemory") -> None:
     """A reading that clips or flattens answers again whenever the held drive lets the current sink below its knee.
 
-    But it never reaches the setpoint, as a sound one does once the drive is let go.
+    But it never reaches the setpoint, as a sound one does once the drive is let go. That is judged on the raw
+    reading, since the diagnosis may believe that it has.
     """
     held_tests_q4 = mem.echo.held_tests_q4
+    mem.echo.has_reached = 0
     if mem.echo.doubt_q4 >= DOUBTFUL_Q4:
         held_tests_q4 += (1 - mem.echo.dead) << 4
     else:
         goal_q15 = mem.law.setpoint_q15 - mem.credit.dip_q15  # a gain probe swings below the setpoint
-        has_reached = goal_q15 - current_q15 < mem.limits.max_setpoint_q15 >> REACHED_SHIFT
-        held_tests_q4 = larger(held_tests_q4 - (16 if has_reached else 1), 0)
-    if held_tests_q4 > MOST_HELD_TESTS << 4:
+        if goal_q15 - mem.beat.readings_q15[0] < mem.limits.max_setpoint_q15 >> REACHED_SHIFT:
+            mem.echo.has_reached = 1
+        held_tests_q4 = larger(held_tests_q4 - (16 if mem.echo.has_reached else FORGOTTEN_Q4), 0)
+    if held_tests_q4 > (NAMED_HELD_TESTS if mem.fault.flagged else MOST_HELD_TESTS) << 4:
         held_tests_q4 = 0
         find_dead(mem)
     mem.echo.held_tests_q4 = held_tests_q4
 
 
 @viper
-def end_test(mem: "BoardMemory", current_q15: int, wave_q16: int) -> bool:
+def end_test(mem: "BoardMemory", wave_q16: int) -> bool:
     """Returns whether the reading has proved to be alive."""
     pulse_q16 = magnitude(mem.echo.pulse_q16)
     if wave_q16 and pulse_q16 == 0:
@@ -283,7 +299,7 @@ def end_test(mem: "BoardMemory", current_q15: int, wave_q16: int) -> bool:
             mem.echo.learned += 1
     elif mem.echo.doubt_q4 == DEAD_Q4:
         mem.echo.dead = 1
-    count_held(mem, current_q15)
+    count_held(mem)
     # Random gaps keep hum from adding up, and can be longer while the drive is held.
     mem.echo.random = (mem.echo.random * 25173 + 13849) & 65535
     drop_test(mem, mem.echo.random >> (14 if mem.echo.doubt_q4 >= DOUBTFUL_Q4 else 15))

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from h2board.memory import BoardMemory
 
 FIRST_RELEASE_BEAT_US = 700  # its settings hold no beat, and its sensors' filters took about a millisecond
+LAST_LONG_TURN = 2
 FAR_SHIFT = 4  # an error of 6 % of the rating is more than noise or a ramp makes
 
 
@@ -139,7 +140,8 @@ def follow_echo(mem: "BoardMemory", current_q15: int, ramp_q15: int, wave_q16: i
             prove(mem, drive_q16 >> 2, current_q15)
         elif was_still:
             hold_mean(mem)
-    has_time = mem.beat.is_busy == 0 or mem.tracker.aim_q23 == 0  # within the tick, beside the tracking of a panel
+    # Weighing one test and beginning the next do not fit a tick beside a long slow task, or the tracking of a panel.
+    has_time = mem.beat.is_busy == 0 or (mem.slow.turn > LAST_LONG_TURN and mem.tracker.aim_q23 == 0)
     if mem.echo.age >= 0 and mem.echo.kind != LARGE_DIP and wave_q16 == 0 and has_time:
         choose_dip(mem, current_q15, ramp_q15)
 

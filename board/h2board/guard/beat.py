@@ -117,9 +117,12 @@ def choose_dip(mem: "BoardMemory", current_q15: int, ramp_q15: int) -> None:
     # In the dead time's band a sound current stands still, and gives no echo.
     is_far = error_q15 > mem.limits.max_setpoint_q15 >> FAR_SHIFT and mem.ceiling.band_q16 == 0
     if unproven_q15 > 0 or mem.echo.doubt_q4 or mem.correction.lost == SILENT or is_far:
-        urgent = is_urgent(mem, unproven_q15)
-        is_in_use = mem.echo.dead == 0 and (mem.correction.lost != SILENT or mem.floor.lift_q15 > 0)
-        is_large = (is_ramping(mem, ramp_q15) or urgent or is_far) and is_in_use
+        is_large = is_far
+        if not is_large:
+            is_large = is_ramping(mem, ramp_q15)
+        if not is_large:
+            is_large = is_urgent(mem, unproven_q15)
+        is_large = is_large and mem.echo.dead == 0 and (mem.correction.lost != SILENT or mem.floor.lift_q15 > 0)
         if is_large or mem.echo.kind == NOISE:
             if mem.echo.learned_at_q15 - mem.law.reference_q15 > mem.limits.max_setpoint_q15 >> (FAR_SHIFT - 1):
                 desaturate(mem)

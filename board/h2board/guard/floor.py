@@ -125,7 +125,7 @@ def follow_belief(mem: "BoardMemory", current_q15: int) -> None:
         mem.floor.unused = 0
     elif mem.floor.unused < UNUSED_BEATS:
         mem.floor.unused += 1
-    else:
+    elif mem.floor.jump_current_q15 | mem.floor.offset_q15:
         forget_jump(mem)
 
 

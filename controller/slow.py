@@ -103,7 +103,9 @@ def run_slow_task(mem: "Memory") -> None:
     elif turn == 6:
         set_budget(mem)
         split_drift(mem)
-        if mem.observer.opens_q16[0] | mem.jump.returning == 0:  # else the model is too wrong to show the noise
+        # In a start, after a zero test, and until a first probe has measured it, the model is too wrong to show noise.
+        is_guess = mem.detection.self_test > mem.sight.doubt_shift
+        if mem.observer.opens_q16[0] | mem.jump.returning == 0 and not is_guess:
             weigh_noise(mem)
     elif turn == 7:
         if mem.correction.lost == USABLE:

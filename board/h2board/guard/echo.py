@@ -126,7 +126,6 @@ def desaturate(mem: "BoardMemory") -> None:
     A reading that falls is no reason: it may be the fault.
     """
     mem.echo.gains_q8[0] = smaller(mem.echo.gains_q8[0], mem.echo.unsaturated_q8)
-    set_inductor(mem)
 
 
 @viper

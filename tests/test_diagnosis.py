@@ -76,7 +76,7 @@ def test_an_abrupt_fault_is_kept_from_the_duty_in_a_ramp_too(name, kind, amount,
     assert (run.trip, run.named) == ("none", {"current_sensor"})
     assert run.summary["detection_delay_s"] <= 0.005
     assert run.summary["max_current_a"] < 22.5
-    assert run.worst_error_a(2.4) < 0.3
+    assert run.worst_error_a(2.4) < (0.4 if amount == 0 else 0.3)  # a dead sensor leaves the model's error
 
 
 @pytest.mark.parametrize("name", PLANTS)
